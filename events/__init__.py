@@ -1,0 +1,1 @@
+"""What happened: the envelope, the event schemas, the bundled tariffs and the store."""

@@ -1,0 +1,1 @@
+"""What the events mean: the pure core, and the read models."""

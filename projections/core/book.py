@@ -1,0 +1,122 @@
+"""A whole log in memory: billing with no server."""
+
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import date
+
+from events.bundled import bundled_events
+from events.envelope import OPERATOR_SOURCE, AnyEvent, Event, Json
+from events.parsing import BadEvent
+from events.payloads.incidents import RestrictionImposed
+from events.payloads.metering import MeterRecorded, RegisterState
+from events.payloads.one_offs import OneOff
+from events.payloads.operations import ALL_POINTS, BillingRun, EventRetracted
+from events.routing import is_listable, is_shared, relevant_until
+from projections.core import scope
+from projections.core.calculation import TooMuchAtOnce
+from projections.core.calendar import EARLIEST
+from projections.core.catalog import SharedFacts
+from projections.core.holds import NeedsHistory
+from projections.core.ledger import Ledger
+from projections.core.point import Point
+from projections.core.reconcile import Outcome, reconcile
+
+
+@dataclass
+class _Account:
+    events: list[AnyEvent] = field(default_factory=list)
+    listed_by: set[str] = field(default_factory=set)
+    ledger: Ledger = field(default_factory=dict)
+    seen: int = 0
+    recorders: list[str] = field(default_factory=list)
+
+
+class Book:
+    """Takes events in order. With `shortcuts` off, every pass calculates every point from scratch."""
+
+    def __init__(self, shortcuts: bool = True) -> None:
+        self.shortcuts = shortcuts
+        self._shared = SharedFacts()
+        self._accounts: dict[str, _Account] = defaultdict(_Account)
+        self._stored: dict[tuple[str, str], AnyEvent] = {}
+        self._listeners: dict[str, set[str]] = defaultdict(set)
+        self._touched: set[str] = set()
+        self._all_touched = False
+        self._latest = bundled_events()[0].time
+        for event in bundled_events():
+            self.add(event)
+
+    def add(self, event: AnyEvent) -> bool:
+        """False for a repeat."""
+        if earlier := self._stored.get((event.source, event.id)):
+            if not earlier.says_the_same(event):
+                raise BadEvent(f"conflict: {event.label} was already used for an event with other content")
+            return False
+        self._stored[event.source, event.id] = event
+        event = Event(event.source, event.id, event.subject, event.time, event.data, len(self._stored))
+        self._latest = max(self._latest, event.time)
+        retracts = isinstance(event.data, EventRetracted)
+        if retracts or is_shared(event):  # a retraction's target may be of either kind, and may not have come yet
+            self._shared.add(event)
+            self._all_touched |= not retracts or self._shared.has_publications(event.subject)
+        if not is_shared(event):
+            self._accounts[event.subject].events.append(event)
+            if isinstance(event.data, RestrictionImposed):
+                for name in event.data.points - {event.subject}:
+                    self._accounts[name].listed_by.add(event.subject)
+                    self._listeners[event.subject].add(name)
+            self._touched |= {event.subject, *self._listeners.get(event.subject, ())}
+        return True
+
+    def settle(self) -> list[Json]:
+        """The documents that the events added since the last call lead to."""
+        documents = []
+        for name in sorted(self._accounts if self._all_touched or not self.shortcuts else self._touched):
+            account = self._accounts[name]
+            if account.events:
+                try:
+                    outcome = self._reconcile(name, account)
+                except TooMuchAtOnce as error:
+                    raise BadEvent(f"point {name}: {error}") from None
+                account.ledger |= outcome.entries
+                documents += outcome.documents
+        self._touched, self._all_touched = set(), False
+        return documents
+
+    def run_through_latest_measurement(self) -> None:
+        """For input that has no run of its own. With no measurement, through its last one-off charge."""
+        measured: list[date] = []
+        charged: list[date] = []
+        for event in self._stored.values():
+            if isinstance(event.data, BillingRun):
+                return
+            if isinstance(event.data, RegisterState | MeterRecorded):
+                measured.append(event.data.at if isinstance(event.data, RegisterState) else event.data.days()[1])
+            elif isinstance(event.data, OneOff):
+                charged.append(event.data.on)
+        if days := measured or charged:
+            run = BillingRun.model_construct(through=max(days))
+            self.add(Event(OPERATOR_SOURCE, "implied-run", ALL_POINTS, self._latest, run))
+
+    def _reconcile(self, name: str, account: _Account) -> Outcome:
+        events = account.events
+        if account.listed_by:
+            listing = (event for subject in account.listed_by for event in self._accounts[subject].events)
+            events = sorted([*events, *filter(is_listable, listing)], key=lambda event: event.position)
+        catalog, known_since, time = (
+            self._shared.at(len(self._stored)),
+            account.events[0].position,
+            self._latest.isoformat(),
+        )
+        whole = Point(name, events, catalog, known_since)
+        first_day = scope.first_day(whole, account.seen, account.recorders) if self.shortcuts else EARLIEST
+        account.seen, account.recorders = catalog.position, whole.recorders
+        if first_day > EARLIEST:
+            # Exactly what a worker would load, so that the tests of the shortcuts cover the service too.
+            loaded = [event for event in events if (day := relevant_until(event)) is None or day >= first_day]
+            ledger = {bill: entry for bill, entry in account.ledger.items() if entry.starts_on >= first_day}
+            with suppress(NeedsHistory):
+                point = Point(name, loaded, catalog, known_since, first_day, whole.recorders)
+                return reconcile(point, ledger, time, first_day)
+        return reconcile(whole, account.ledger, time)

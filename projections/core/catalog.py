@@ -1,0 +1,225 @@
+"""The facts that points share: tariffs, calorific values, reference prices, VAT and runs for all points."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, TypeVar, cast
+
+from events.bundled import DEFAULT_RULES_TARIFF
+from events.envelope import BUNDLED_SOURCE, AnyEvent, Event
+from events.payloads.operations import ALL_POINTS, BillingRun, EventRetracted
+from events.payloads.publications import (
+    CalorificValuePublished,
+    ReferencePricePublished,
+    TariffAmended,
+    TariffPublished,
+    VatRatePublished,
+)
+from events.values import Exact
+from projections.core.calendar import DAY, EARLIEST, LATEST, month_of
+from projections.core.exact import ratio, rounded
+from projections.core.folding import Folded
+from projections.core.holds import Hold
+from projections.core.tariffs import Tariff
+
+View = TypeVar("View")
+VAT_SUBJECTS = ("gas", "standard")
+
+
+@dataclass(frozen=True, slots=True)
+class Factor:
+    """A conversion factor Wk in kWh/m³, and the events behind it."""
+
+    value: Exact
+    events: tuple[AnyEvent, ...]
+
+
+def to_wk(kwh_per_m3: Exact) -> Exact:
+    return ratio(rounded(kwh_per_m3, 1000), 1000)
+
+
+class Area:
+    def __init__(self, events: Folded) -> None:
+        self.months = {event.data.month: event for event in events.latest(CalorificValuePublished)}
+        self._newest_first = [self.months[month] for month in sorted(self.months, reverse=True)]
+        self._means: dict[tuple[int, date], Factor | None] = {}
+
+    def mean_of_latest(self, count: int, published_by: date) -> Factor | None:
+        if (count, published_by) not in self._means:
+            known = [event for event in self._newest_first if event.data.known_on() <= published_by][:count]
+            total = sum(event.data.in_kwh() for event in known)
+            self._means[count, published_by] = Factor(to_wk(ratio(total, len(known))), tuple(known)) if known else None
+        return self._means[count, published_by]
+
+    def of_month(self, month: date) -> Factor | None:
+        event = self.months.get(month)
+        return Factor(to_wk(event.data.in_kwh()), (event,)) if event else None
+
+
+class Runs:
+    """Runs for all points. Each counts for the points that were known when it was stored."""
+
+    def __init__(self, events: Folded) -> None:
+        self._furthest: list[Event[BillingRun]] = []
+        for run in events.stated(BillingRun):
+            while self._furthest and self._furthest[-1].data.through <= run.data.through:
+                self._furthest.pop()
+            self._furthest.append(run)
+        self._positions = [run.position for run in self._furthest]
+
+    def furthest_after(self, position: int) -> Event[BillingRun] | None:
+        index = bisect_right(self._positions, position)
+        return self._furthest[index] if index < len(self._furthest) else None
+
+
+@dataclass
+class _Stream:
+    """One subject's events, in the order in which they took effect."""
+
+    events: list[AnyEvent] = field(default_factory=list)
+    effective: list[int] = field(default_factory=list)
+    reaches: list[date] = field(default_factory=list)
+    views: dict[tuple[str, int], Any] = field(default_factory=dict)
+
+
+class SharedFacts:
+    """Grows as the log does, and gives the catalog as it stood at any position."""
+
+    def __init__(self) -> None:
+        self._streams: dict[str, _Stream] = {}
+        self.default_rules: Event[TariffPublished] | None = None
+        self.approved_at: dict[int, int] = {}
+
+    def add(self, event: AnyEvent, effective: int | None = None) -> None:
+        """`effective` is the position of the approval, for a fact that waited for one. It never decreases."""
+        if effective is not None and effective != event.position:
+            self.approved_at[event.position] = effective
+        stream = self._streams.setdefault(event.subject, _Stream())
+        stream.reaches.append(self.reach(event))
+        stream.events.append(event)
+        stream.effective.append(effective or event.position)
+        if (event.source, event.subject) == (BUNDLED_SOURCE, DEFAULT_RULES_TARIFF) and not self.default_rules:
+            self.default_rules = cast(Event[TariffPublished], event)
+
+    def with_added(self, position: int, events: Iterable[AnyEvent]) -> "SharedFacts":
+        """A copy for a preview: the facts up to a position, then these."""
+        copy = SharedFacts()
+        copy.default_rules, copy.approved_at = self.default_rules, self.approved_at
+        for subject, stream in self._streams.items():
+            if count := bisect_right(stream.effective, position):
+                views = {key: view for key, view in stream.views.items() if key[1] <= count}
+                copy._streams[subject] = _Stream(
+                    stream.events[:count], stream.effective[:count], stream.reaches[:count], views
+                )
+        for event in events:
+            copy.add(event)
+        return copy
+
+    def has_publications(self, subject: str) -> bool:
+        stream = self._streams.get(subject)
+        return bool(stream and any(not isinstance(event.data, EventRetracted) for event in stream.events))
+
+    def subjects(self) -> list[str]:
+        return list(self._streams)
+
+    def reach(self, event: AnyEvent) -> date:
+        """Only bills that end after this day can change through the event."""
+        data = event.data
+        earlier = self._streams[event.subject].events if event.subject in self._streams else []
+        if isinstance(data, EventRetracted):
+            aim = data.source or event.source, data.id
+            found = next((other for other in earlier if (other.source, other.id) == aim), None)
+            if found is None:
+                return LATEST
+            return EARLIEST if isinstance(found.data, EventRetracted | BillingRun) else self.reach(found)
+        if isinstance(data, CalorificValuePublished):
+            rivals = [e.data for e in earlier if isinstance(e.data, CalorificValuePublished)]
+            return min(data.month, *(d.known_on() - DAY for d in [data, *rivals] if d.month == data.month))
+        if isinstance(data, ReferencePricePublished):
+            return data.month
+        if isinstance(data, TariffPublished):
+            # The first version also lends its calendar to the held periods before it.
+            versions = Folded(earlier).stated(TariffPublished)
+            if not any(other.data.valid_from < data.valid_from for other in versions):
+                return EARLIEST
+        if isinstance(data, TariffPublished | TariffAmended | VatRatePublished):
+            return month_of(data.valid_from)  # a monthly fee is charged with the period that holds its 1st
+        return LATEST
+
+    def reach_between(self, subjects: Iterable[str], after: int, position: int) -> date:
+        reach = LATEST
+        for subject in subjects:
+            if (stream := self._streams.get(subject)) and stream.effective[-1] > after:
+                news = stream.reaches[bisect_right(stream.effective, after) : bisect_right(stream.effective, position)]
+                reach = min([reach, *news])
+        return reach
+
+    def events_between(self, subject: str, after: int, position: int) -> list[AnyEvent]:
+        stream = self._streams.get(subject, _Stream())
+        return stream.events[bisect_right(stream.effective, after) : bisect_right(stream.effective, position)]
+
+    def view(self, kind: str, subject: str, position: int, build: Callable[[Folded], View]) -> View:
+        stream = self._streams.get(subject) or _Stream()
+        count = bisect_right(stream.effective, position)
+        if (kind, count) not in stream.views:
+            if len(stream.views) > 64:
+                del stream.views[next(iter(stream.views))]
+            stream.views[kind, count] = build(Folded(stream.events[:count]))
+        return cast(View, stream.views[kind, count])
+
+    def at(self, position: int) -> "Catalog":
+        return Catalog(self, position)
+
+
+@dataclass(frozen=True, slots=True)
+class Vat:
+    start: date
+    end: date
+    event: Event[VatRatePublished] | None
+
+    @property
+    def percent(self) -> Exact:
+        if self.event is None:
+            raise Hold("no_rate", f"No VAT rate is in force before {self.end}. Send vat_rate.published.")
+        return self.event.data.percent
+
+
+def _vat_spans(events: Folded) -> list[Vat]:
+    rates = sorted(events.latest(VatRatePublished), key=lambda event: event.data.valid_from)
+    days = [EARLIEST, *(event.data.valid_from for event in rates), LATEST]
+    return [Vat(days[i], days[i + 1], event) for i, event in enumerate([None, *rates])][::-1]
+
+
+@dataclass(frozen=True, slots=True)
+class Catalog:
+    """The shared facts in effect at one position of the log."""
+
+    shared: SharedFacts
+    position: int
+
+    def tariff(self, name: str) -> Tariff:
+        default = self.shared.default_rules
+        assert default, "every log starts with the bundled tariffs"
+        return self.shared.view("tariff", name, self.position, lambda events: Tariff(name, events, default))
+
+    def area(self, name: str) -> Area:
+        return self.shared.view("area", name, self.position, Area)
+
+    def runs(self) -> Runs:
+        return self.shared.view("runs", ALL_POINTS, self.position, Runs)
+
+    def vat(self, kind: str, day: date) -> Vat:
+        return next(span for span in self.shared.view("vat", kind, self.position, _vat_spans) if span.start <= day)
+
+    def reference_price(self, tariff: str, day: date, gas_type: str) -> Event[ReferencePricePublished]:
+        prices = self.shared.view(
+            "prices", tariff, self.position, lambda e: {p.data.key(): p for p in e.latest(ReferencePricePublished)}
+        )
+        for kind in (gas_type, gas_type[0], None):
+            if found := prices.get((month_of(day), kind)):
+                return found
+        raise Hold(
+            "no_reference_price",
+            f"Tariff {tariff} has no reference price for {day:%Y-%m} (gas {gas_type}). Send reference_price.published.",
+        )

@@ -1,0 +1,141 @@
+"""Restrictions on a capacity: a bonus if obeyed, a penalty if ignored."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from datetime import date
+from itertools import pairwise
+
+from events.envelope import Event
+from events.payloads.incidents import RestrictionImposed
+from events.values import Exact
+from projections.core.allocation import shares
+from projections.core.calendar import hours_between, month_of, next_month
+from projections.core.charges.capacity import by_rule, capacity_price, short_term
+from projections.core.conditions import Conditions
+from projections.core.drafts import Line
+from projections.core.exact import decimal, ratio, rounded, spelled
+from projections.core.holds import Hold
+from projections.core.period import Period, Run, runs
+from projections.core.recordings import Evidence
+
+
+@dataclass(slots=True, eq=False)
+class Judged:
+    event: Event[RestrictionImposed]
+    begins: int
+    ends: int
+    allowed: Exact
+    excess: Exact
+    evidence: Evidence
+
+
+def judged(period: Period, begins: int, ends: int) -> list[Judged]:
+    """The restrictions that touch a span, each judged by its highest hour over its whole length."""
+    contract, found = period.contract, []
+    for event in period.point.restrictions:
+        low, high = contract.instant(event.data.start), contract.instant(event.data.to)
+        if event.data.cause != "customer" and max(low, begins) < min(high, ends):
+            evidence: Evidence = {event: None}
+            # What the point is allowed, its contracts share as they share its volume.
+            day = contract.day_holding(max(low, begins))
+            share = shares(period.point, contract, day, next_month(day))[0]
+            allowed = event.data.allowed * (share.high - share.low)
+            highest = _highest(period, low, high, evidence) if period.point.recorders else 0
+            found.append(Judged(event, low, high, allowed, max(0, highest - allowed), evidence))
+    return sorted(found, key=lambda one: (one.begins, one.event.data.ref, one.event.subject))
+
+
+def _highest(period: Period, begins: int, ends: int, evidence: Evidence) -> int:
+    """Each hour is converted with the Wk of its own period, or with this one's until that is published."""
+    contract, highest = period.contract, 0
+    for start, end in contract.periods(period.point.reading_days, after=contract.day_holding(begins)):
+        low, high = max(begins, contract.day_start(start)), min(ends, contract.day_start(end))
+        if low >= ends:
+            break
+        owner = period if start == period.start else Period(period.point, contract, start, end)
+        try:
+            highest = max(highest, owner.highest_hour(low, high, evidence))
+        except Hold:
+            highest = max(highest, period.highest_hour(low, high, evidence))
+    return highest
+
+
+def restrictions(period: Period) -> Iterator[Line]:
+    touching = judged(period, period.begins, period.ends)
+    for one in touching:
+        period.gauge.evidence |= one.evidence  # it can be why there is no line
+    if not touching:
+        return
+
+    def key(day: date, conditions: Conditions) -> Hashable:
+        price = conditions.prices(day)["fixed"]
+        return price and (price.rate, conditions.fields.capacity, conditions.small, conditions.rules.restrictions)
+
+    for part in runs(period.parts, key):
+        if part.key and part.first.rules.restrictions:
+            yield from _bonuses(period, part, touching)
+            yield from _penalties(period, part, touching)
+
+
+def _strongest(ranked: list[Judged], begins: int, ends: int) -> Iterator[tuple[Judged, tuple[int, int], Exact]]:
+    """Where restrictions overlap only the first in rank counts. Gives each one's span and hours."""
+    cuts = sorted({begins, ends, *(t for one in ranked for t in (one.begins, one.ends) if begins < t < ends)})
+    pieces: dict[Judged, list[tuple[int, int]]] = {}
+    for low, high in pairwise(cuts):
+        if winner := next((one for one in ranked if one.begins <= low < one.ends), None):
+            pieces.setdefault(winner, []).append((low, high))
+    for one, spans in pieces.items():
+        yield one, (spans[0][0], spans[-1][1]), sum(hours_between(*span) for span in spans)
+
+
+def _bonuses(period: Period, part: Run[Hashable], touching: list[Judged]) -> Iterator[Line]:
+    """(Capacity − allowed) × hours × the fixed rate; for a monthly fee, that share of it."""
+    conditions = part.first
+    rule, price, capacity = (
+        conditions.rules.restrictions,
+        conditions.prices(part.start)["fixed"],
+        conditions.fields.capacity,
+    )
+    if not (rule and price and capacity):
+        return
+    obeyed = sorted((one for one in touching if not one.excess), key=lambda one: one.allowed)
+    coefficient, rate = short_term(period.contract, conditions), price.rate
+    for one, span, hours in _strongest(obeyed, *period.span(part.start, part.end)):
+        cut = capacity - one.allowed
+        if cut <= 0 or (conditions.small and not one.allowed):  # that is an interruption, with a bonus of its own
+            continue
+        formula = f"−({decimal(capacity)} − {spelled(one.allowed)})"
+        if rate.per == "month":
+            day = period.contract.day_holding(span[0])
+            month_hours = hours_between(*period.span(month_of(day), next_month(day)))
+            quantity, unit = ratio(cut * hours, capacity * month_hours), "month"
+            formula += f"/{decimal(capacity)} × {spelled(hours)} h ÷ {month_hours} h × {rate.text}"
+        else:
+            quantity, unit = cut * hours, f"({rate.per})·h"
+            formula += f" {rate.per} × {spelled(hours)} h × {rate.text}{coefficient.text}"
+        clause = rule.clause if one.event.data.cause in rule.listed_causes else rule.other_causes_clause
+        cited = coefficient.applied_to(by_rule(price, conditions, clause))
+        net = -rounded(quantity, rate.grosz, coefficient.value)
+        yield period.line("restriction_bonus", net, conditions, cited, span, quantity, unit, formula, one.evidence)
+
+
+def _penalties(period: Period, part: Run[Hashable], touching: list[Judged]) -> Iterator[Line]:
+    """Highest excess over what was allowed × hours × a multiple of the fixed rate."""
+    conditions = part.first
+    rule = conditions.rules.restrictions.penalty if conditions.rules.restrictions else None
+    if not (rule and (price := capacity_price(conditions, part.start))):
+        return
+    ignored = [
+        one
+        for one in touching
+        if one.excess and one.event.data.cause in rule.causes and (one.event.data.notified or not rule.needs_notice)
+    ]
+    ignored.sort(key=lambda one: -one.excess)
+    rate, cited = price.rate, by_rule(price, conditions, rule.clause)
+    for one, span, hours in _strongest(ignored, *period.span(part.start, part.end)):
+        quantity = one.excess * hours
+        formula = f"{spelled(one.excess)} {rate.per} over × {spelled(hours)} h × {decimal(rule.multiple)} × {rate.text}"
+        net = rounded(quantity, rule.multiple, rate.grosz)
+        yield period.line(
+            "restriction_penalty", net, conditions, cited, span, quantity, f"({rate.per})·h", formula, one.evidence
+        )

@@ -1,0 +1,122 @@
+"""A contract through time: its terms, its calendar and its billing periods."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+
+from events.envelope import AnyEvent, Event
+from events.payloads.contracts import ContractChanged, ContractEnded, ContractStarted
+from events.values import local_date
+from projections.core.calendar import DAY, EARLIEST, LATEST, add_months, day_holding, day_start, month_of, next_month
+from projections.core.catalog import Catalog
+from projections.core.conditions import Conditions, Terms
+from projections.core.folding import Folded
+
+Part = tuple[date, date, Conditions]
+
+
+@dataclass(slots=True, eq=False)
+class Contract:
+    """The first terms reach back and the last reach on without end, so every day has a calendar."""
+
+    name: str
+    start: date
+    end: date
+    terms: list[Terms]
+    ended: Event[ContractEnded] | None
+    catalog: Catalog
+    _known: list[Conditions]
+
+    def with_terms(self, terms: list[Terms]) -> "Contract":
+        return replace(self, terms=terms, _known=[])
+
+    def terms_on(self, day: date) -> Terms:
+        return next(terms for terms in self.terms if day < terms.end)
+
+    def on(self, day: date) -> Conditions:
+        for conditions in self._known:
+            if conditions.start <= day < conditions.end:
+                return conditions
+        self._known.insert(0, Conditions(self.terms_on(day), self.catalog, day))
+        return self._known[0]
+
+    def parts(self, start: date, end: date) -> list[Part]:
+        parts = []
+        while start < end:
+            conditions = self.on(start)
+            stop = end if end <= conditions.end else conditions.end
+            parts.append((start, stop, conditions))
+            start = stop
+        return parts
+
+    def day_start(self, day: date) -> int:
+        conditions = self.on(day if day < self.end else self.end - DAY)
+        if conditions.start == day != self.start and conditions.terms.start != day:
+            # A new tariff version does not move the end of the day before it.
+            conditions = self.on(day - DAY)
+        return day_start(day, conditions.gas_day)
+
+    def instant(self, moment: date) -> int:
+        return int(moment.timestamp()) if isinstance(moment, datetime) else self.day_start(moment)
+
+    def day_holding(self, instant: int) -> date:
+        day = day_holding(instant, False)
+        return day if self.day_start(day) <= instant else day - DAY
+
+    def day_of(self, moment: date) -> date:
+        return self.day_holding(self.instant(moment)) if isinstance(moment, datetime) else local_date(moment)
+
+    def periods(self, reading_days: Sequence[date], after: date = EARLIEST) -> Iterator[tuple[date, date]]:
+        """Every period that ends after a day, due or not. `reading_days` are the operator's, in order."""
+        start = self.start
+        monthly = all(terms.fields.cycle != "readings" for terms in self.terms)
+        if monthly and after > start:
+            start = max(start, month_of(after))
+        while start < self.end:
+            end = min(next_month(start) if monthly else self._period_end(start, reading_days), self.end)
+            if end > after:
+                yield start, end
+            start = end
+
+    def _period_end(self, start: date, reading_days: Sequence[date]) -> date:
+        conditions = self.on(start)
+        if not _by_readings(conditions):
+            return next_month(start)
+        end = min(add_months(start, conditions.network.periods.longest_months), LATEST)
+        if (index := bisect_right(reading_days, start)) < len(reading_days):
+            end = min(end, reading_days[index])
+        return next((first for first, _, later in self.parts(start, end) if not _by_readings(later)), end)
+
+
+def _by_readings(conditions: Conditions) -> bool:
+    return conditions.small and conditions.fields.cycle == "readings"
+
+
+def contracts_of(events: Folded, catalog: Catalog) -> list[Contract]:
+    contracts = []
+    for started in events.latest(ContractStarted):
+        name, start = started.data.contract, started.data.start
+        terms = _terms(started, [event for event in events.stated(ContractChanged) if event.data.contract == name])
+        ended = next((event for event in events.latest(ContractEnded) if event.data.contract == name), None)
+        months = terms[-1].fields.term_months
+        end = min(ended.data.on if ended else LATEST, add_months(start, months) if months else LATEST)
+        if start < end:
+            contracts.append(Contract(name, start, end, terms, ended, catalog, []))
+    return sorted(contracts, key=lambda contract: (contract.start, contract.name))
+
+
+def _terms(started: Event[ContractStarted], changes: list[Event[ContractChanged]]) -> list[Terms]:
+    terms = [Terms(EARLIEST, LATEST, started.data, (started,))]
+    set_by: dict[str, AnyEvent] = {}
+    for change in sorted(changes, key=lambda event: (event.data.start, event.precedence())):
+        changed = change.data.changes()
+        set_by |= dict.fromkeys(sorted(changed), change)
+        fields = terms[-1].fields.model_copy(update=changed)
+        start = change.data.start if change.data.start > started.data.start else EARLIEST
+        if terms[-1].start == start:
+            terms.pop()
+        else:
+            terms[-1].end = start
+        terms.append(Terms(start, LATEST, fields, (started, *dict.fromkeys(set_by.values()))))
+    return terms

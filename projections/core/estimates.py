@@ -1,0 +1,149 @@
+"""Volumes that no meter gives, by the methods that the tariffs list. Each gives an unrounded volume, or None."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from events.tariff import Estimate
+from events.values import Exact
+from projections.core.calendar import HOUR, LATEST, add_months, first_of_month_from, hours_between, next_month
+from projections.core.contracts import Contract
+from projections.core.exact import ratio, spread
+from projections.core.holds import Hold
+from projections.core.point import Fault, Point
+from projections.core.recordings import Evidence, total_of
+from projections.core.registers import Chain
+
+DESCRIPTIONS: dict[Estimate, str] = {
+    "year_earlier": "the same dates a year earlier",
+    "last_readings": "the last two readings",
+    "next_period": "the next period",
+    "annual": "the contract's annual volume",
+    "capacity": "capacity × hours",
+}
+
+
+def split_by_faults(point: Point, chain: Chain, start: date, end: date) -> Iterator[tuple[date, date, Fault | None]]:
+    """The span in order, each piece with the fault that covers it."""
+    spans = []
+    for fault in point.faults:
+        if service := chain.meters.get(fault.event.data.meter):
+            spans.append((max(fault.start, service[0]), min(fault.end, service[1]), fault))
+    while start < end:
+        covering = next((fault for first, last, fault in spans if first <= start < last), None)
+        stop = min([end, *(day for span in spans for day in span[:2] if day > start)])
+        yield start, stop, covering
+        start = stop
+
+
+def stated_share(fault: Fault, m3: Exact, start: date, end: date) -> Exact:
+    return spread(m3, (start - fault.start).days, (end - fault.start).days, (fault.end - fault.start).days)
+
+
+@dataclass(slots=True)
+class Estimator:
+    point: Point
+    contract: Contract
+    chain: Chain
+    day: date  # whose terms give the annual volume and the capacity
+    wk: Callable[[], Exact]
+
+    def first_available(
+        self, methods: Sequence[Estimate], start: date, end: date, evidence: Evidence
+    ) -> tuple[Exact, Estimate] | None:
+        for method in methods:
+            used: Evidence = {}
+            if (m3 := getattr(self, method)(start, end, used)) is not None:
+                evidence |= used
+                return m3, method
+        return None
+
+    def year_earlier(self, start: date, end: date, evidence: Evidence) -> Exact | None:
+        first, last = add_months(start, -12), add_months(end, -12)
+        return self._scaled(first, last, (end - start).days, evidence) if first < last else None
+
+    def last_readings(self, start: date, end: date, evidence: Evidence) -> Exact | None:
+        for stretch in reversed(self.chain.stretches):
+            if stretch.end <= start and len(stretch.events) > 1:  # one event marks a time with no meter
+                if (m3 := self._scaled(stretch.start, stretch.end, (end - start).days, evidence)) is not None:
+                    return m3
+                if stretch.problem:
+                    raise stretch.problem.with_traceback(None)
+        return None
+
+    def next_period(self, start: date, end: date, evidence: Evidence) -> Exact | None:
+        if end == LATEST:
+            return None
+        first = first_of_month_from(end)
+        spans = [(s.start, s.end) for s in self.chain.overlapping(end, LATEST) if s.start >= end][:1]
+        if self.contract.on(end).fields.cycle != "readings":
+            spans.insert(0, (first, next_month(first)))
+        found = (self._scaled(*span, (end - start).days, evidence) for span in spans)
+        return next((m3 for m3 in found if m3 is not None), None)
+
+    def annual(self, start: date, end: date, evidence: Evidence) -> Exact | None:
+        volumes = [contract.on(self.day).fields.annual_m3 for contract in self._contracts()]
+        if None in volumes:
+            return None
+        return ratio(sum(m3 or 0 for m3 in volumes) * (end - start).days, 365 * self._parallel())
+
+    def capacity(self, start: date, end: date, evidence: Evidence) -> Exact | None:
+        capacities = [contract.on(self.day).fields.capacity for contract in self._contracts()]
+        if None in capacities:
+            return None
+        hours = hours_between(self.contract.day_start(start), self.contract.day_start(end))
+        per_m3 = 1 if self.contract.on(self.day).capacity_in_m3 else self.wk()
+        return ratio(sum(capacity or 0 for capacity in capacities) * hours, per_m3 * self._parallel())
+
+    def measured(self, start: date, end: date, evidence: Evidence) -> Exact | None:
+        """The volume, if readings, recordings or stated true volumes cover every day of it."""
+        total: Exact = 0
+        for first, last, fault in split_by_faults(self.point, self.chain, start, end):
+            if fault is None:
+                m3 = self._read(first, last, evidence)
+                m3 = self._recorded(first, last, evidence) if m3 is None else m3
+            else:
+                m3 = None if fault.m3 is None else stated_share(fault, fault.m3, first, last)
+                evidence[fault.event] = None
+            if m3 is None:
+                return None
+            total += m3
+        return total
+
+    def _scaled(self, start: date, end: date, days: int, evidence: Evidence) -> Exact | None:
+        used: Evidence = {}
+        if (m3 := self.measured(start, end, used)) is None:
+            return None
+        evidence |= used
+        return ratio(m3 * days, (end - start).days)
+
+    def _read(self, start: date, end: date, evidence: Evidence) -> Exact | None:
+        stretches = list(self.chain.overlapping(start, end))
+        if not self.chain.first_day <= start < end <= self.chain.last_day or any(s.problem for s in stretches):
+            return None
+        evidence |= {event: None for stretch in stretches for event in stretch.events}
+        return sum(stretch.volume(start, end) for stretch in stretches)
+
+    def _recorded(self, start: date, end: date, evidence: Evidence) -> Exact | None:
+        if not self.point.recorders:
+            return None
+        first, last = (self.contract.day_start(day) // HOUR for day in (start, end))
+        values = self.point.recordings(self.contract).volumes(self.chain.meters, first, last, evidence)
+        return None if None in values else total_of(values)
+
+    def _contracts(self) -> list[Contract]:
+        """Those whose figures add up to the point's; a seller's contract beside a network's repeats it."""
+        sells = self.contract.on(self.day).distribution is None
+        alike = [c for c in self.point.contracts_on(self.day) if (c.on(self.day).distribution is None) == sells]
+        return alike or [self.contract]
+
+    def _parallel(self) -> int:
+        return sum(chain.opens <= self.day < chain.closes for chain in self.point.chains) or 1
+
+
+def no_estimate(chain: Chain, start: date, end: date, remedy: str) -> Hold:
+    return Hold(
+        "no_reading",
+        f"Meter {chain.name} gives no volume from {start} to {end}, and there is nothing to estimate it from. "
+        f"Send {remedy}, or contract.changed with annual_m3.",
+    )

@@ -1,0 +1,207 @@
+"""The point's volume between two days: read, recorded or estimated, and never taken as zero for want of data."""
+
+from collections.abc import Callable, Sequence
+from datetime import date
+from itertools import groupby
+from typing import cast
+
+from events.tariff import Estimate
+from events.values import Exact
+from projections.core.calendar import DAY, EARLIEST, HOUR, LATEST
+from projections.core.contracts import Contract
+from projections.core.estimates import DESCRIPTIONS, Estimator, no_estimate, split_by_faults, stated_share
+from projections.core.exact import ratio, rounded, spread
+from projections.core.holds import Hold, labels
+from projections.core.point import Fault, Point
+from projections.core.recordings import Evidence, total_of
+from projections.core.registers import Chain, Stretch
+
+_RECENT_HOURS = 31 * 24
+# An expiry with no end has no next period, so what came before it stands in.
+_FOR_OPEN_FAULTS: tuple[Estimate, ...] = ("last_readings", "annual")
+
+
+class Gauge:
+    """Measures for one bill, which ends on `end`, and keeps the events that it used and its notes."""
+
+    __slots__ = ("contract", "end", "estimated", "evidence", "notes", "point", "wk")
+
+    def __init__(self, point: Point, contract: Contract, end: date, wk: Callable[[], Exact]) -> None:
+        self.point, self.contract, self.end, self.wk = point, contract, end, wk
+        self.evidence: Evidence = {}
+        self.notes: dict[str, None] = {}
+        self.estimated = False
+
+    def volume(self, start: date, end: date) -> Exact:
+        self._check_coverage(start, end)
+        total: Exact = 0
+        for first, last, hourly in self._by_recorder(start, end):
+            measure = self._recorded if hourly else self._read
+            for chain in self.point.chains:
+                if not self.point.faults:
+                    total += measure(chain, first, last)
+                    continue
+                for low, high, fault in split_by_faults(self.point, chain, first, last):
+                    total += self._faulty(chain, fault, low, high) if fault else measure(chain, low, high)
+        return total
+
+    def hourly(self, begins: int, ends: int, evidence: Evidence) -> list[Exact]:
+        """The m³ of each whole hour as recorded; 0 where nothing trustworthy was, which proves no excess."""
+        start, end = -(-begins // HOUR), ends // HOUR
+        total: list[Exact] = []
+        for chain in self.point.chains if start < end else ():
+            values = self.point.recordings(self.contract).hourly(chain.meters, start, end, evidence)
+            for fault in self.point.faults:
+                if fault.event.data.meter in chain.meters:
+                    low, high = (min(max(self._hour(day), start), end) - start for day in (fault.start, fault.end))
+                    values[low:high] = [None] * (high - low)
+            known = [value or 0 for value in values] if None in values else cast(list[Exact], values)
+            total = [a + b for a, b in zip(total, known, strict=True)] if total else known
+        return total
+
+    def _hour(self, day: date) -> int:
+        return self.contract.day_start(day) // HOUR if EARLIEST < day < LATEST else (day - date(1970, 1, 1)).days * 24
+
+    def _by_recorder(self, start: date, end: date) -> list[tuple[date, date, bool]]:
+        spans: list[tuple[date, date, bool]] = []
+        for terms in self.contract.terms:
+            if terms.start < end and start < terms.end:
+                hourly = bool(terms.fields.hourly)
+                first = spans.pop()[0] if spans and spans[-1][2] == hourly else max(start, terms.start)
+                spans.append((first, min(end, terms.end), hourly))
+        return spans
+
+    def _check_coverage(self, start: date, end: date) -> None:
+        chains = self.point.chains
+        reached = start
+        for chain in chains if len(chains) == 1 else sorted(chains, key=lambda chain: chain.opens):
+            for first, last, hold in chain.strays:
+                if first < end and start < last:
+                    raise hold.with_traceback(None)
+            if chain.opens <= reached < chain.closes:
+                reached = chain.closes
+        if reached < end:
+            raise Hold(
+                "no_reading",
+                f"No meter is known to be in place on {reached}. Send meter.read, meter.recorded or meter.installed "
+                "for that day, or contract.ended if the supply has stopped.",
+            )
+        for fault in self.point.faults:
+            meter = fault.event.data.meter
+            if fault.start < end and start < fault.end and not any(meter in chain.meters for chain in chains):
+                raise Hold(
+                    "unknown_meter",
+                    f"{fault.event.label} names meter {meter}, which this point does not have. Correct or retract it.",
+                )
+
+    def _estimator(self, chain: Chain, day: date) -> Estimator:
+        return Estimator(self.point, self.contract, chain, day, self.wk)
+
+    def _note_estimate(self, chain: Chain, basis: str) -> None:
+        self.estimated = True
+        clause = self.contract.on(self.end - DAY).network.estimates.clause
+        self.notes[f"Meter {chain.name} is estimated from {basis} ({clause})."] = None
+
+    def _read(self, chain: Chain, start: date, end: date) -> Exact:
+        if start < chain.first_day and chain.opens == EARLIEST:
+            raise Hold("no_reading", f"Meter {chain.name} has no reading on or before {start}. Send meter.read.")
+        total: Exact = 0
+        for stretch in chain.overlapping(start, end):
+            self._use(stretch)
+            total += stretch.volume(start, end)
+        if end > chain.last_day and chain.closes == LATEST and chain.last:
+            self.evidence[chain.last] = None
+            methods = self.contract.on(end - DAY).network.estimates.past_last_reading
+            total += self._estimated(chain, methods, chain.last_day, max(start, chain.last_day), end, "meter.read")
+        return total
+
+    def _use(self, stretch: Stretch) -> None:
+        if stretch.problem:
+            raise stretch.problem.with_traceback(None)
+        for event in stretch.events:
+            self.evidence[event] = None
+
+    def _estimated(
+        self, chain: Chain, methods: Sequence[Estimate], origin: date, start: date, end: date, remedy: str
+    ) -> int:
+        """Both ends are estimated from `origin`, so that consecutive periods add up."""
+        until_end = self._estimator(chain, end - DAY).first_available(methods, origin, end, self.evidence)
+        if until_end is None:
+            raise no_estimate(chain, origin, end, remedy)
+        self._note_estimate(chain, DESCRIPTIONS[until_end[1]])
+        if start == origin:
+            return rounded(until_end[0])
+        until_start = self._estimator(chain, start - DAY).first_available(methods, origin, start, self.evidence)
+        if until_start and until_start[0] <= until_end[0]:
+            return rounded(until_end[0]) - rounded(until_start[0])
+        # The method changed between the two days, and the register would fall.
+        return rounded(until_end[0], ratio((end - start).days, (end - origin).days))
+
+    def _faulty(self, chain: Chain, fault: Fault, start: date, end: date) -> Exact:
+        self.evidence[fault.event] = None
+        if fault.m3 is not None:
+            return stated_share(fault, fault.m3, start, end)
+        methods = self.contract.on(fault.start).network.estimates.faulty_meter
+        if fault.end == LATEST:
+            methods = tuple(method for method in methods if method != "next_period") + _FOR_OPEN_FAULTS
+            return self._estimated(chain, methods, fault.start, start, end, "the end of the expiry")
+        found = self._estimator(chain, start).first_available(methods, fault.start, fault.end, self.evidence)
+        if found is None:
+            raise no_estimate(chain, fault.start, fault.end, "meter.faulted with m3")
+        if found[1] == "year_earlier":  # it follows the seasons, where an even spread would not
+            return self._estimated(chain, found[1:], fault.start, start, end, "meter.faulted with m3")
+        self._note_estimate(chain, DESCRIPTIONS[found[1]])
+        return stated_share(fault, rounded(found[0]), start, end)
+
+    def _recorded(self, chain: Chain, start: date, end: date) -> Exact:
+        first, last = self._hour(start), self._hour(end)
+        values = self.point.recordings(self.contract).volumes(chain.meters, first, last, self.evidence)
+        total = total_of(values)
+        if None not in values:
+            return total
+        opens, closes = self._hour(chain.opens), self._hour(chain.closes)
+        missing = [hour for hour, value in enumerate(values, first) if value is None and opens <= hour < closes]
+        for stretch in chain.overlapping(start, end):
+            low, high = self._hour(stretch.start), self._hour(stretch.end)
+            if inside := [hour for hour in missing if low <= hour < high]:
+                total += self._filled(chain, stretch, inside[0], len(inside))
+                missing = [hour for hour in missing if not low <= hour < high]
+        for _, run in groupby(enumerate(missing), key=lambda pair: pair[1] - pair[0]):
+            hours = [hour for _, hour in run]
+            total += self._estimated_gap(chain, hours[0], hours[-1] + 1)
+        return total
+
+    def _filled(self, chain: Chain, stretch: Stretch, first_hour: int, count: int) -> Exact:
+        """What the register counted and the recorder did not, spread over the hours that it missed."""
+        self._use(stretch)
+        if len(stretch.events) == 1:  # no meter was in place
+            return 0
+        low, high = self._hour(stretch.start), self._hour(stretch.end)
+        values = self.point.recordings(self.contract).volumes(chain.meters, low, high, self.evidence)
+        unrecorded = stretch.m3 - total_of(values)
+        if unrecorded < 0:
+            raise Hold(
+                "recordings_exceed_register",
+                f"Meter {chain.name} recorded more from {stretch.start} to {stretch.end} than its register shows "
+                f"({labels(stretch.events)}), so its gap cannot be filled. Send the hours or correct a reading.",
+            )
+        self.notes[f"A gap in the recordings of meter {chain.name} is filled from its register."] = None
+        before = values[: first_hour - low].count(None)
+        return spread(unrecorded, before, before + count, values.count(None))
+
+    def _estimated_gap(self, chain: Chain, first_hour: int, last_hour: int) -> int:
+        recordings = self.point.recordings(self.contract)
+        start = self.contract.day_holding(first_hour * HOUR)
+        end = self.contract.day_holding(last_hour * HOUR - 1) + DAY
+        recorded_until = recordings.last_hour_before(chain.meters, self._hour(self.end))
+        if recorded_until is None and chain.first_day > start:
+            raise Hold("no_reading", f"Meter {chain.name} has nothing before {self.end}. Send meter.recorded.")
+        methods = self.contract.on(start).network.estimates.past_last_reading
+        if found := self._estimator(chain, start).first_available(methods, start, end, self.evidence):
+            self._note_estimate(chain, DESCRIPTIONS[found[1]])
+            return rounded(found[0], ratio(last_hour - first_hour, self._hour(end) - self._hour(start)))
+        if recorded_until is None:
+            raise no_estimate(chain, start, end, "meter.recorded")
+        recent = recordings.volumes(chain.meters, recorded_until - _RECENT_HOURS, recorded_until, self.evidence)
+        self._note_estimate(chain, "the mean of its last 31 recorded days")
+        return rounded(total_of(recent), ratio(last_hour - first_hour, len(recent) - recent.count(None)))

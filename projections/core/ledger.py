@@ -1,0 +1,74 @@
+"""Where each bill stands. An entry is a fold over the documents issued for it, and over nothing else."""
+
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from functools import lru_cache
+
+from events.envelope import Json
+from projections.core.exact import grosz_of
+
+CANCELLED = ""
+NOTICE = "notice"
+
+
+@dataclass(slots=True)
+class Entry:
+    """Version 0 was never issued. `seen` and `first_seen` are the log positions that its versions knew."""
+
+    bill: str
+    kind: str
+    starts_on: date
+    ends_on: date
+    version: int = 0
+    digest: str = CANCELLED
+    net: int = 0
+    vat: int = 0
+    first_seen: int = 0
+    seen: int = 0
+    contract: str | None = None
+    customer: str | None = None
+    begins: int = 0
+    ends: int = 0
+    hold: str | None = None
+    hold_message: str | None = None
+    announced: str = ""  # the reasons published since the last version, separated by spaces
+
+
+Ledger = dict[str, Entry]
+
+
+def key_of(document: Json) -> str:
+    data = document["data"]
+    return str(data.get("bill") or data["notice"])
+
+
+def entry_after(entry: Entry | None, document: Json) -> Entry:
+    data, kind = document["data"], document["type"]
+    if "notice" in data:
+        day = date.fromisoformat(data["from"])
+        entry = Entry(data["notice"], NOTICE, day, day, data["version"], data["digest"])
+        entry.contract = data["contract"]
+        return entry
+    if kind == "hold.updated":
+        assert entry, "a hold is announced before it is updated"
+        return replace(entry, hold=data["reason"], hold_message=data["message"])
+    (starts_on, begins), (ends_on, ends) = _moment(data["period"]["start"]), _moment(data["period"]["end"])
+    if kind == "bill.held":
+        if entry is None or not entry.version:
+            announced = entry.announced if entry else ""
+            entry = Entry(data["bill"], data["kind"], starts_on, ends_on, begins=begins, ends=ends, announced=announced)
+            entry.contract, entry.customer = data["contract"], data["customer"]
+        announced = f"{entry.announced} {data['reason']}".strip()
+        return replace(entry, hold=data["reason"], hold_message=data["message"], announced=announced)
+    seen = data["log_position"]
+    return Entry(
+        data["bill"], data["kind"], starts_on, ends_on, data["version"], data["digest"],
+        grosz_of(data["net"]), grosz_of(data["vat"]), entry.first_seen if entry and entry.version else seen, seen,
+        data["contract"], data["customer"], begins, ends,
+    )  # fmt: skip
+
+
+@lru_cache(maxsize=4096)
+def _moment(text: str) -> tuple[date, int]:
+    instant = datetime.fromisoformat(text)
+    return instant.date(), int(instant.timestamp())

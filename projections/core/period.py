@@ -1,0 +1,141 @@
+"""One billing period of one contract: what the charges ask about it."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Generic, TypeVar
+
+from events.envelope import AnyEvent
+from events.values import Exact
+from projections.core.allocation import shares
+from projections.core.calendar import DAY, first_of_month_from, next_month
+from projections.core.catalog import Factor
+from projections.core.conditions import Conditions, Price
+from projections.core.contracts import Contract, Part
+from projections.core.conversion import period_factor
+from projections.core.drafts import Line
+from projections.core.exact import rounded
+from projections.core.gauge import Gauge
+from projections.core.point import Point
+from projections.core.recordings import Evidence
+
+Key = TypeVar("Key", bound=Hashable)
+
+
+@dataclass(slots=True)
+class Run(Generic[Key]):
+    """Consecutive days on which what a charge depends on, and VAT, keep their value."""
+
+    start: date
+    end: date
+    key: Key
+    conditions: list[Conditions]
+
+    @property
+    def first(self) -> Conditions:
+        return self.conditions[0]
+
+
+def runs(parts: Sequence[Part], key: Callable[[date, Conditions], Key]) -> list[Run[Key]]:
+    found: list[Run[Key]] = []
+    for start, end, conditions in parts:
+        value = key(start, conditions)
+        if found and found[-1].key == value and found[-1].first.vat.percent == conditions.vat.percent:
+            found[-1].end = end
+            found[-1].conditions.append(conditions)
+        else:
+            found.append(Run(start, end, value, [conditions]))
+    return found
+
+
+class Period:
+    __slots__ = ("_factor", "_m3", "begins", "contract", "end", "ends", "gauge", "parts", "point", "start")
+    is_forecast = False
+
+    def __init__(self, point: Point, contract: Contract, start: date, end: date) -> None:
+        self.point, self.contract, self.start, self.end = point, contract, start, end
+        self.begins, self.ends = contract.day_start(start), contract.day_start(end)
+        self.parts = contract.parts(start, end)
+        self.gauge = Gauge(point, contract, end, self.wk)
+        self._factor: Factor | None = None
+        self._m3: Exact | None = None
+
+    def owned_months(self) -> tuple[date, date]:
+        """The days under contract of the months whose first such day is in this period."""
+        start = self.start if self.start == self.contract.start else first_of_month_from(self.start)
+        return (start, min(next_month(self.end - DAY), self.contract.end)) if start < self.end else (start, start)
+
+    def factor(self) -> Factor:
+        if self._factor is None:
+            self._factor = period_factor(self.point, self.contract, self.start, self.end)
+        return self._factor
+
+    def wk(self) -> Exact:
+        return self.factor().value
+
+    def used_wk(self) -> Exact | None:
+        """None under a tariff that bills m³ and so never asked."""
+        return self._factor.value if self._factor else None
+
+    def m3(self) -> Exact:
+        if self._m3 is None:
+            self._m3 = self.m3_between(self.start, self.end)
+        return self._m3
+
+    def kwh(self) -> int:
+        return rounded(self.m3(), self.wk())
+
+    def m3_between(self, start: date, end: date) -> Exact:
+        """This contract's share of the point's volume."""
+        if len(self.point.contracts) == 1:
+            return self.gauge.volume(start, end)
+        total: Exact = 0
+        for share in shares(self.point, self.contract, start, end):
+            total += share.of(self.gauge.volume(share.start, share.end))
+            self.gauge.evidence |= dict.fromkeys(share.events)
+        return total
+
+    def highest_hour(self, begins: int, ends: int, evidence: Evidence) -> int:
+        """This contract's highest recorded offtake in whole hours of the span, in its capacity's unit."""
+        highest = 0
+        start, end = self.contract.day_holding(begins), self.contract.day_holding(ends - 1) + DAY
+        for first, last, conditions in self.contract.parts(start, end):
+            for share in shares(self.point, self.contract, first, last) if conditions.fields.hourly else ():
+                low, high = self.contract.day_start(share.start), self.contract.day_start(share.end)
+                if m3 := max(self.gauge.hourly(max(begins, low), min(ends, high), evidence), default=0):
+                    per_m3 = 1 if conditions.capacity_in_m3 else self.wk()
+                    highest = max(highest, rounded(m3, per_m3, share.high - share.low))
+        return highest
+
+    def line(
+        self,
+        charge: str,
+        net: int,
+        conditions: Conditions,
+        price: Price,
+        span: tuple[int, int],
+        quantity: Exact,
+        unit: str,
+        formula: str,
+        events: Iterable[AnyEvent] = (),
+    ) -> Line:
+        vat = conditions.vat
+        evidence = (*price.events, *events, *([vat.event] if vat.event else []))
+        return Line(
+            charge,
+            net,
+            vat.percent,
+            price.tariff,
+            price.clause,
+            *span,
+            quantity,
+            unit,
+            price.rate.text,
+            formula,
+            evidence,
+        )
+
+    def span(self, start: date, end: date) -> tuple[int, int]:
+        if start == self.start and end == self.end:
+            return self.begins, self.ends
+        return self.contract.day_start(start), self.contract.day_start(end)

@@ -1,0 +1,165 @@
+"""One delivery point's facts at one position of the log."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime
+from functools import cached_property
+from typing import cast
+
+from events.envelope import AnyEvent, Event
+from events.payloads.contracts import ContractFields
+from events.payloads.incidents import RestrictionImposed, StandardMissed
+from events.payloads.metering import MeterFaulted, MeterRead, MeterRecorded, VerificationExpired
+from events.payloads.one_offs import ConnectionAgreed, IllegalOfftakeFound, OneOff
+from events.payloads.operations import BillingRun
+from events.payloads.publications import KWH_PER_MJ
+from events.values import Exact
+from projections.core.calendar import EARLIEST, LATEST, hours_between
+from projections.core.catalog import VAT_SUBJECTS, Catalog
+from projections.core.conditions import Conditions
+from projections.core.contracts import Contract, contracts_of
+from projections.core.exact import ratio, rounded
+from projections.core.folding import Folded
+from projections.core.recordings import Recordings
+from projections.core.registers import Chain, chains_of
+
+# Group E's nominal 39.5 MJ/m³, to turn a capacity into a volume where no period's Wk applies.
+NOMINAL_KWH_PER_M3 = ratio(395, 10) * KWH_PER_MJ
+_BEFORE_ALL = datetime(1900, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True, slots=True)
+class Fault:
+    """Days on which a meter's own figures do not count."""
+
+    start: date
+    end: date
+    event: Event[MeterFaulted | VerificationExpired]
+
+    @property
+    def m3(self) -> Exact | None:
+        return self.event.data.m3 if isinstance(self.event.data, MeterFaulted) else None
+
+
+class Point:
+    """`events` are in the order stored. Recordings before `known_from` may be left out, if `recorders` names
+    the meters that made them."""
+
+    def __init__(
+        self,
+        name: str,
+        events: Sequence[AnyEvent],
+        catalog: Catalog,
+        known_since: int,
+        known_from: date = EARLIEST,
+        recorders: Sequence[str] = (),
+    ) -> None:
+        self.name = name
+        self.events = events
+        self.catalog = catalog
+        self.known_since = known_since
+        self.known_from = known_from
+        self.facts = Folded(events)
+        self.recorders = sorted({*recorders, *(event.data.meter for event in self.facts.stated(MeterRecorded))})
+        self.contracts = contracts_of(self.facts, catalog)
+        self._recordings: dict[str, Recordings] = {}
+
+    def as_at(self, position: int, without: frozenset[AnyEvent] = frozenset()) -> "Point":
+        """As it stood then. Of a recording left out, the hours that nothing else gives still count."""
+        events = [
+            replace(event, time=_BEFORE_ALL) if event in without else event
+            for event in self.events
+            if event.position <= position and (event not in without or type(event.data) is MeterRecorded)
+        ]
+        recorders = self.recorders if self.known_from > EARLIEST else ()
+        catalog = self.catalog.shared.at(position)
+        return Point(self.name, events, catalog, self.known_since, self.known_from, recorders)
+
+    def contract(self, name: str) -> Contract | None:
+        return next((contract for contract in self.contracts if contract.name == name), None)
+
+    def contracts_on(self, day: date) -> list[Contract]:
+        return [contract for contract in self.contracts if contract.start <= day < contract.end]
+
+    def contract_under(self, tariff: str, day: date) -> Contract | None:
+        """The contract of that day that uses a tariff, or else the first of that day."""
+        current = self.contracts_on(day)
+        using = (c for c in current if any(stage.tariff == tariff for stage in c.on(day).stages))
+        return next(using, current[0] if current else None)
+
+    @cached_property
+    def run(self) -> Event[BillingRun] | None:
+        """The run that reaches furthest."""
+        return self._run_at(self.catalog.position)
+
+    def through_at(self, position: int) -> date:
+        run = self._run_at(position)
+        return run.data.through if run else EARLIEST
+
+    def _run_at(self, position: int) -> Event[BillingRun] | None:
+        run = self.catalog.shared.at(position).runs().furthest_after(self.known_since)
+        for own in self.facts.stated(BillingRun):
+            if own.position <= position and (run is None or own.data.through > run.data.through):
+                run = own
+        return run
+
+    @property
+    def through(self) -> date:
+        return self.run.data.through if self.run else EARLIEST
+
+    @cached_property
+    def reading_days(self) -> list[date]:
+        return sorted({event.data.at for event in self.facts.stated(MeterRead) if event.data.by == "operator"})
+
+    @cached_property
+    def chains(self) -> list[Chain]:
+        return chains_of(self.facts, self.recorders, self._check_allowance)
+
+    @cached_property
+    def faults(self) -> list[Fault]:
+        """The latest first, as it wins where two overlap."""
+        stated: list[Event[MeterFaulted | VerificationExpired]] = [
+            *self.facts.latest(MeterFaulted),
+            *self.facts.latest(VerificationExpired),
+        ]
+        return [Fault(e.data.start, e.data.to or LATEST, e) for e in sorted(stated, key=Event.precedence, reverse=True)]
+
+    @cached_property
+    def restrictions(self) -> list[Event[RestrictionImposed]]:
+        imposed = self.facts.latest(RestrictionImposed)
+        return [event for event in imposed if event.subject == self.name or self.name in event.data.points]
+
+    @cached_property
+    def subjects(self) -> list[str]:
+        """The tariffs and areas whose publications can reach this point."""
+        names: set[str | None] = set()
+        for event in self.events:
+            data = event.data
+            if type(data) in (MeterRead, MeterRecorded):
+                continue
+            if isinstance(data, ContractFields):
+                names |= {data.area, *(choice.tariff for choice in (data.sale, data.distribution) if choice)}
+            elif isinstance(data, OneOff | StandardMissed):
+                names |= {data.tariff, data.area if isinstance(data, IllegalOfftakeFound) else None}
+        return sorted(cast(set[str], names - {None, *VAT_SUBJECTS}))
+
+    def recordings(self, contract: Contract) -> Recordings:
+        if contract.name not in self._recordings:
+            self._recordings[contract.name] = Recordings(self.facts.stated(MeterRecorded), contract, self.known_from)
+        return self._recordings[contract.name]
+
+    def connection_m3h(self, conditions: Conditions, day: date) -> Exact | None:
+        if conditions.fields.connection_m3h:
+            return conditions.fields.connection_m3h
+        agreed = [event.data for event in self.facts.latest(ConnectionAgreed) if event.data.on <= day]
+        return max(agreed, key=lambda data: data.on).capacity_m3h if agreed else None
+
+    def _check_allowance(self, start: date, end: date) -> Exact | None:
+        for contract in self.contracts_on(start):
+            conditions = contract.on(start)
+            if any(stage.rules.check_readings for stage in conditions.stages):
+                capacity = conditions.fields.capacity or conditions.network.periods.small_up_to
+                in_m3 = conditions.network.periods.capacity_unit == "m3/h"
+                m3h = self.connection_m3h(conditions, start) or ratio(capacity, 1 if in_m3 else NOMINAL_KWH_PER_M3)
+                return rounded(m3h, hours_between(contract.day_start(start), contract.day_start(end)))
+        return None

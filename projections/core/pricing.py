@@ -1,0 +1,58 @@
+"""A period's draft: every charge in turn, or the reason why it is held."""
+
+from datetime import date
+
+from events.payloads.incidents import QualityMeasured, RestrictionImposed, StandardMissed
+from projections.core.charges import capacity, interruptions, quality, recurring, restrictions, standards
+from projections.core.contracts import Contract
+from projections.core.drafts import Draft, Line, document_key
+from projections.core.holds import Hold
+from projections.core.period import Period
+from projections.core.plausibility import check_volume
+from projections.core.point import Point
+
+_INCIDENTS = frozenset[type]((RestrictionImposed, QualityMeasured, StandardMissed))
+
+
+def period_draft(point: Point, contract: Contract, start: date, end: date) -> Draft:
+    period = Period(point, contract, start, end)
+    customer = period.parts[0][2].fields.customer
+    bill = document_key(point.name, contract.name, start)
+    draft = Draft(bill, "period", contract.name, customer, start, end, period.begins, period.ends)
+    try:
+        # In this order, so that a hold names the most basic thing that is missing.
+        for first, _, conditions in period.parts:
+            conditions.prices(first)
+        draft.m3, draft.measured = period.m3(), True
+        lines = _lines(period)
+        check_volume(period)
+    except Hold as hold:
+        draft.hold = hold
+    else:
+        draft.lines, draft.wk = lines, period.used_wk()
+        draft.kwh = period.kwh() if draft.wk else None
+        draft.estimated, draft.notes = period.gauge.estimated, tuple(period.gauge.notes)
+    ended = [contract.ended] if contract.ended and contract.end <= max(end, period.owned_months()[1]) else []
+    draft.events = (*period.parts[0][2].terms.events, *ended, *period.gauge.evidence)
+    return draft
+
+
+def recurring_lines(period: Period, months: tuple[date, date]) -> list[Line]:
+    return [
+        *recurring.gas(period),
+        *recurring.monthly_fees(period, "subscription", *months),
+        *recurring.distribution_variable(period),
+        *recurring.monthly_fees(period, "fixed", *months),
+        *recurring.capacity_fee(period),
+    ]
+
+
+def _lines(period: Period) -> list[Line]:
+    lines = recurring_lines(period, period.owned_months())
+    lines += capacity.overrun(period)
+    if period.point.facts.has(_INCIDENTS):
+        lines += restrictions.restrictions(period)
+        lines += interruptions.interruptions(period)
+        lines += quality.quality(period)
+        lines += standards.standards(period)
+    return lines

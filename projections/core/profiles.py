@@ -1,0 +1,183 @@
+"""What a tariff's criteria ask about a contract on a day: capacity, annual volume, load factor."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import date
+
+from events.envelope import AnyEvent
+from events.payloads.metering import MeterRead
+from events.tariff import Criteria, Qualification
+from events.values import Exact
+from projections.core.allocation import rivals
+from projections.core.calendar import (
+    DAY,
+    add_months,
+    first_of_month_from,
+    gas_year_of,
+    hours_between,
+    month_pieces,
+    next_month,
+)
+from projections.core.contracts import Contract
+from projections.core.estimates import Estimator
+from projections.core.exact import decimal, ratio, rounded
+from projections.core.holds import Hold
+from projections.core.period import Period
+from projections.core.point import NOMINAL_KWH_PER_M3, Point
+from projections.core.recordings import Evidence
+
+_YEAR_HOURS = 8760
+
+
+def _yearly(first: date, until: date) -> Iterator[date]:
+    while first <= until:
+        yield first
+        first = add_months(first, 12)
+
+
+@dataclass
+class Profile:
+    """Looks only backwards from the day asked about, so later events never change an earlier group."""
+
+    point: Point
+    contract: Contract
+    rule: Qualification
+    evidence: Evidence = field(default_factory=dict)
+    _annual: dict[date, Exact | None] = field(default_factory=dict)
+
+    def small_years(self, until: date) -> list[date]:
+        """The days on which a small customer is requalified."""
+        start = self.contract.start
+        if self.rule.small_year == "contract_anniversary":
+            return list(_yearly(add_months(first_of_month_from(start), 12), until))
+        marked: list[date] = []
+        for day in sorted(self._qualifying_days()):
+            if not marked or (day - marked[-1]).days >= self.rule.shortest_history_days:
+                marked.append(day)
+        octobers = _yearly(add_months(gas_year_of(start), 12), min([until, *marked[:1]]))
+        return sorted({*octobers, *(next_month(day) for day in marked if next_month(day) <= until)})
+
+    def large_years(self, until: date) -> list[date]:
+        """Each 1 October, and a year after the supply began."""
+        start = self.contract.start
+        days = {*_yearly(add_months(gas_year_of(start), 12), until), add_months(first_of_month_from(start), 12)}
+        return sorted(day for day in days if day <= until)
+
+    def annual_m3(self, day: date) -> Exact | None:
+        for year_start in reversed(self.small_years(day)):
+            if year_start not in self._annual:
+                self._annual[year_start] = self._measured_annual(year_start)
+            if self._annual[year_start] is not None:
+                return self._annual[year_start]
+        return self.contract.terms_on(day).fields.annual_m3
+
+    def load_factor(self, day: date, capacity: Exact) -> Exact | None:
+        """The last year's kWh ÷ (capacity × hours), or the declared volume's."""
+        for year_start in reversed(self.large_years(day)):
+            if measured := self._measured_load(year_start):
+                kwh, capacity_hours, hours = measured
+                own = self.contract.terms_on(day).fields.capacity or capacity
+                changed = own != (self.contract.terms_on(year_start).fields.capacity or capacity)
+                return ratio(kwh, own * hours if changed else capacity_hours)
+        fields = self.contract.terms_on(day).fields
+        if fields.annual_m3 is None:
+            return None
+        per_m3 = self.rule.nominal_kwh_per_m3 or NOMINAL_KWH_PER_M3
+        return ratio(fields.annual_m3 * per_m3, (fields.capacity or capacity) * _YEAR_HOURS)
+
+    def misfits(self, row: Criteria, day: date, capacity: Exact | None, assume: bool) -> Iterator[str]:
+        """How the contract misses a row. With `assume`, an unstated gas is E and an unstated pressure is low."""
+        conditions = self.contract.on(day)
+        fields, limit = conditions.fields, conditions.network.periods.small_up_to
+        capacities = [other.terms_on(day).fields.capacity or 0 for other in rivals(self.point, self.contract, day)]
+        several = len(capacities) > 1 and min(capacities) > limit
+        if several and row.several_contracts is not None:
+            capacity = sum(capacities)
+        if (fields.gas_type or ("E" if assume else row.gas_type)) != row.gas_type:
+            yield f"gas type {fields.gas_type or 'E'}"
+        if row.region and (assume or fields.region) and fields.region != row.region:
+            yield f"region {fields.region}"
+        if row.prepaid and assume and not fields.prepaid:
+            yield "no prepaid meter"
+        if row.capacity and not row.capacity.holds(capacity or limit):
+            yield f"capacity {decimal(capacity)}" if capacity else "no capacity given"
+        pressure = fields.pressure_kpa
+        if row.pressure_kpa and (assume or pressure is not None) and not row.pressure_kpa.holds(pressure or 0):
+            yield f"pressure {decimal(pressure or 0)} kPa"
+        if row.several_contracts is not None and row.several_contracts != several:
+            yield "several contracts at the point" if several else "one contract at the point"
+        if row.annual_m3:
+            annual = self.annual_m3(day)
+            if assume if annual is None else not row.annual_m3.holds(annual):
+                yield "no annual volume" if annual is None else f"annual volume {decimal(annual)} m3"
+        if row.load_factor and capacity:
+            factor = self.load_factor(day, capacity)
+            if assume if factor is None else not row.load_factor.holds(factor):
+                yield (
+                    "no load factor" if factor is None else f"load factor {decimal(ratio(rounded(factor, 1000), 1000))}"
+                )
+
+    def outgrown_days(self, until: date) -> Iterator[tuple[date, list[AnyEvent]]]:
+        """The days that follow two consecutive months with an hour above the small limit."""
+        contract = self.contract
+        earlier: Evidence | None = None
+        for start, end in month_pieces(contract.start, min(until, contract.end)):
+            conditions = contract.on(start)
+            evidence: Evidence = {}
+            above = False
+            if conditions.small and conditions.fields.hourly and end.day == 1:
+                period = Period(self.point, contract, start, end)
+                with suppress(Hold):
+                    above = (
+                        period.highest_hour(period.begins, period.ends, evidence)
+                        > conditions.network.periods.small_up_to
+                    )
+            if above and earlier is not None:
+                yield end, [*earlier, *evidence]
+            earlier = evidence if above else None
+
+    def _qualifying_days(self) -> set[date]:
+        readings = self.point.facts.stated(MeterRead)
+        return {e.data.at for e in readings if e.data.qualifying and e.data.at >= self.contract.start}
+
+    def _measured_annual(self, year_start: date) -> Exact | None:
+        """The use between the year's last reading and the one closest to twelve months before it, scaled to a year."""
+        start = self.contract.start
+        if self.contract.on(year_start - DAY).fields.hourly:
+            days = [start, max(start, add_months(year_start, -12)), year_start]
+        else:
+            marked = [day for day in self._qualifying_days() if next_month(day) == year_start]
+            days = [day for day in self.point.reading_days if start <= day <= min([year_start, *marked])]
+        if not days or days[-1] <= add_months(year_start, -12):
+            return None
+        end = days[-1]
+        year_before = add_months(end, -12)
+        long_enough = [day for day in days if (end - day).days >= self.rule.shortest_year_days]
+        first = min(long_enough, key=lambda day: abs((day - year_before).days), default=days[0])
+        if (end - first).days < max(1, self.rule.shortest_history_days):
+            return None
+        volumes = [
+            Estimator(self.point, self.contract, chain, end, lambda: 1).measured(low, high, self.evidence)
+            for chain in self.point.chains
+            if (low := max(first, chain.opens)) < (high := min(end, chain.closes))
+        ]
+        if not volumes or None in volumes:
+            return None
+        m3 = sum(volume or 0 for volume in volumes)
+        return m3 if first == year_before else rounded(m3, ratio(365, (end - first).days))
+
+    def _measured_load(self, year_start: date) -> tuple[int, Exact, Exact] | None:
+        kwh: int = 0
+        capacity_hours: Exact = 0
+        start = max(self.contract.start, add_months(year_start, -12))
+        try:
+            for span in month_pieces(start, year_start):
+                period = Period(self.point, self.contract, *span)
+                kwh += period.kwh()
+                self.evidence |= period.gauge.evidence
+                for first, last, conditions in period.parts:
+                    capacity_hours += conditions.capacity * hours_between(*period.span(first, last))
+        except Hold:
+            return None
+        return kwh, capacity_hours, hours_between(self.contract.day_start(start), self.contract.day_start(year_start))

@@ -1,0 +1,83 @@
+"""Compares what is due with what was issued, and writes the documents that close the gap."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+from events import limits
+from events.envelope import Json
+from projections.core.calculation import TooMuchAtOnce, calculate
+from projections.core.calendar import DAY, EARLIEST
+from projections.core.causes import Causes
+from projections.core.documents import Issuer, notice_digest, references
+from projections.core.drafts import Draft
+from projections.core.ledger import CANCELLED, NOTICE, Entry, Ledger, entry_after, key_of
+from projections.core.point import Point
+
+
+@dataclass(slots=True)
+class Outcome:
+    """`entries` are those that the documents change. No due bill depends on a day from `billed_until` on."""
+
+    next_due: date
+    billed_until: date
+    checked: int
+    documents: list[Json] = field(default_factory=list)
+    entries: Ledger = field(default_factory=dict)
+
+
+def reconcile(
+    point: Point, ledger: Ledger, time: str, first_day: date = EARLIEST, also_because: Sequence[Json] = ()
+) -> Outcome:
+    """`ledger` holds at least the entries that start on or after `first_day`; it is not changed."""
+    calculation = calculate(point, ledger, first_day)
+    drafts = {draft.bill: draft for draft in calculation.drafts}
+    billed_until = max(
+        [draft.end if draft.start < draft.end else draft.end + DAY for draft in drafts.values()], default=EARLIEST
+    )
+    outcome = Outcome(calculation.next_due, billed_until, len(drafts))
+    issuer, causes = Issuer(point.name, time, point.catalog.position), Causes(point, first_day)
+    notices = {notice.key: notice for notice in calculation.notices}
+    found: list[tuple[date, int, Json]] = []
+    for entry in ledger.values():
+        if entry.starts_on < first_day or entry.bill in drafts or entry.bill in notices:
+            continue
+        if entry.kind == NOTICE and entry.digest != CANCELLED:
+            found.append((entry.starts_on, 0, issuer.withdrawal(entry)))
+        elif entry.digest != CANCELLED:
+            because = [*references(causes.of({}, entry)), *also_because]
+            found.append((entry.starts_on, 1, issuer.cancellation(entry, because)))
+        elif entry.hold:
+            found.append((entry.starts_on, 1, issuer.hold_update(entry.bill, None)))
+    for notice in notices.values():
+        published = ledger.get(notice.key)
+        if published is None or published.digest != notice_digest(notice):
+            found.append((notice.day, 0, issuer.notice(notice, published)))
+    for draft in drafts.values():
+        if document := _next_document(issuer, causes, draft, ledger.get(draft.bill), also_because):
+            found.append((draft.start, 2 if draft.kind == "advance" else 3, document))
+    # Oldest first, and a cancellation before the bill that takes its place.
+    for _, _, document in sorted(found, key=lambda item: (item[0], item[1], item[2]["id"])):
+        key = key_of(document)
+        outcome.documents.append(document)
+        outcome.entries[key] = entry = entry_after(ledger.get(key), document)
+        if max(abs(entry.net), abs(entry.vat)) >= 10 ** (limits.WHOLE_DIGITS + 2):
+            raise TooMuchAtOnce(
+                f"bill {key} has more than {limits.WHOLE_DIGITS} digits; check its quantities and rates"
+            )
+    return outcome
+
+
+def _next_document(
+    issuer: Issuer, causes: Causes, draft: Draft, entry: Entry | None, also_because: Sequence[Json]
+) -> Json | None:
+    if hold := draft.hold:
+        if entry is None or hold.reason not in entry.announced.split():
+            return issuer.held(draft, hold, entry)
+        unchanged = (entry.hold, entry.hold_message) == (hold.reason, hold.message)
+        return None if unchanged else issuer.hold_update(draft.bill, hold)
+    digest = draft.digest()
+    if entry and entry.digest == digest:
+        return issuer.hold_update(draft.bill, None) if entry.hold else None
+    evidence = draft.evidence()
+    return issuer.bill(draft, digest, evidence, [*references(causes.of(evidence, entry)), *also_because], entry)

@@ -1,0 +1,28 @@
+"""The running estimate: what the open period has cost so far."""
+
+from datetime import date
+
+from events.envelope import Json
+from projections.core.calendar import DAY
+from projections.core.documents import Issuer
+from projections.core.point import Point
+from projections.core.pricing import period_draft
+from projections.core.qualification import Qualifier, is_automatic
+
+
+def running_estimates(point: Point, today: date) -> list[Json]:
+    """For each contract, the `data` that a bill or a hold would have if the period ended today. Nothing is issued."""
+    issuer, found = Issuer(point.name, "", point.catalog.position), []
+    for contract in point.contracts_on(today - DAY):
+        if is_automatic(contract):
+            contract = Qualifier(point, contract, today).qualified()
+        start, _ = next(contract.periods(point.reading_days, after=today - DAY))
+        draft = period_draft(point, contract, start, today)
+        if draft.hold:
+            data = issuer.held(draft, draft.hold, None)["data"]
+        else:
+            data = issuer.bill(draft, "", draft.evidence(), [], None)["data"]
+        found.append(
+            {name: value for name, value in data.items() if name not in ("version", "delta", "digest", "causes")}
+        )
+    return found

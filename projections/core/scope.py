@@ -1,0 +1,78 @@
+"""How far back new events can reach, so that only those periods are calculated again."""
+
+from datetime import date, datetime
+
+from events.payloads.base import MomentSpan, Payload
+from events.payloads.contracts import AdvancesAgreed
+from events.payloads.incidents import QualityMeasured
+from events.payloads.metering import MeterInstalled, MeterRead, MeterRecorded, RegisterState
+from events.payloads.operations import BillingRun
+from events.values import WARSAW, local_date
+from projections.core.calendar import DAY, EARLIEST, LATEST
+from projections.core.catalog import VAT_SUBJECTS
+from projections.core.point import Point
+from projections.core.qualification import is_automatic
+
+
+def first_day(point: Point, seen: int, recorders: list[str], since: date = LATEST) -> date:
+    """Bills that start before this day are untouched by what was stored after `seen`, and end by `since`."""
+    if not seen or point.recorders != recorders or _has_long_memory(point):
+        return EARLIEST
+    subjects = [*point.subjects, *VAT_SUBJECTS]
+    reach = min(since, point.catalog.shared.reach_between(subjects, seen, point.catalog.position))
+    measured = False
+    for event in reversed(point.events):
+        if event.position <= seen:
+            break
+        if type(event.data) in (MeterRead, MeterRecorded):
+            reach, measured = min(reach, measurement_reach(point, event.data)), True
+        elif type(event.data) is not BillingRun:
+            return EARLIEST
+    if measured:  # a fault can be estimated from the period after it
+        reach = min([reach, *(fault.start for fault in point.faults if fault.m3 is None)])
+    if (before := point.through_at(seen)) != point.through:
+        reach = min(reach, before, point.through)
+    return _widened(point, reach)
+
+
+def _has_long_memory(point: Point) -> bool:
+    """Balances are carried on from the first instalment, and a small recorded point can outgrow its group."""
+    return bool(point.facts.stated(AdvancesAgreed)) or any(
+        terms.fields.hourly and (is_automatic(contract) or contract.on(max(terms.start, contract.start)).small)
+        for contract in point.contracts
+        for terms in contract.terms
+    )
+
+
+def measurement_reach(point: Point, data: Payload) -> date:
+    """The first day whose volume a reading or recording can change."""
+    marks: list[RegisterState] = [event.data for event in point.facts.stated(MeterRead)]
+    steps = 2 if any(mark.by == "check" for mark in marks if isinstance(mark, MeterRead)) else 1
+    marks += [event.data for event in point.facts.latest(MeterInstalled)]
+    if isinstance(data, RegisterState):
+        earlier = sorted({mark.at for mark in marks if mark.at < data.at and mark.meter == data.meter})
+        return earlier[-steps] if len(earlier) >= steps else EARLIEST
+    assert isinstance(data, MeterRecorded)
+    day = local_date(data.start)
+    if isinstance(data.start, datetime) and data.start.astimezone(WARSAW).hour < 6:
+        day -= DAY
+    # It also changes how the gaps between the readings around it are filled.
+    stretches = (stretch for chain in point.chains for stretch in chain.overlapping(day, day + DAY))
+    return min([day, *(stretch.start for stretch in stretches)])
+
+
+def _widened(point: Point, day: date) -> date:
+    """Back to a day on which every contract starts a period and no restriction or measured shortfall is under way."""
+    spans: list[MomentSpan] = [event.data for event in point.restrictions]
+    spans += [event.data for event in point.facts.latest(QualityMeasured)]
+    while EARLIEST < day < LATEST:
+        earlier = day
+        for contract in point.contracts_on(day):
+            earlier = min(earlier, next(contract.periods(point.reading_days, after=day))[0])
+        for first, last in map(MomentSpan.days, spans):
+            if first - DAY < day <= last:
+                earlier = min(earlier, first - DAY)
+        if earlier == day:
+            break
+        day = earlier
+    return day

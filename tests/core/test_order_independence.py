@@ -1,0 +1,38 @@
+"""Seeded properties over a generated population. GASBILL_TEST_SEEDS widens the search."""
+
+import os
+
+import pytest
+
+from events.payloads import PAYLOADS
+from tests.support.events import assert_deltas_add_up, bill, final, held
+from tests.support.population import Population
+
+SEEDS = range(int(os.environ.get("GASBILL_TEST_SEEDS", 12)))
+
+
+def from_scratch(population):
+    return bill([one for one in population.events if one["type"] != "billing.run"] + [population.last_run])
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_any_order_and_repetition_ends_in_the_from_scratch_result(seed):
+    population = Population(seed, points=12)
+    expected = from_scratch(population)
+    documents = bill(population.disordered(seed, reach=None if seed % 2 else 60), every=9)
+    assert held(documents) == held(expected)
+    assert final(documents, without=held(expected)) == final(expected)
+    assert_deltas_add_up(documents)
+    assert len({document["id"] for document in documents}) == len(documents)
+    assert all(document["data"]["causes"] for document in documents if document["type"].startswith("bill."))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_calculating_only_what_an_event_can_reach_equals_the_full_calculation(seed):
+    events = Population(seed, points=5).disordered(seed, reach=25)
+    assert bill(events, every=2) == bill(events, shortcuts=False, every=2)
+
+
+def test_the_population_uses_every_type_of_event_of_a_point():
+    used = {one["type"] for one in Population(1, points=300).events}
+    assert set(PAYLOADS) - used == {"tariff.published", "vat_rate.published"}

@@ -1,0 +1,139 @@
+"""The append-only log in PostgreSQL."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from enum import IntEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+import asyncpg
+import orjson
+
+from events.bundled import bundled_bodies
+from events.envelope import OPERATOR_SOURCE, AnyEvent, Json, envelope, load_event
+from events.payloads.incidents import RestrictionImposed
+from events.routing import is_shared, relevant_until
+
+if TYPE_CHECKING:
+    from asyncpg.pool import PoolConnectionProxy
+
+    Connection: TypeAlias = asyncpg.Connection[Any] | PoolConnectionProxy[Any]
+    Pool: TypeAlias = asyncpg.Pool[Any]
+else:
+    Connection, Pool = asyncpg.Connection, asyncpg.Pool
+
+MIGRATIONS = sorted((Path(__file__).parent / "migrations").glob("*.sql"))
+CHANNEL = "gasbill"
+
+
+class Lock(IntEnum):
+    """Advisory locks."""
+
+    MIGRATION = 0x6761_7300
+    PASSES = 0x6761_7301  # shared by every pass; taken alone to wait for those under way
+    CONTROL = 0x6761_7302
+    RELAY = 0x6761_7303
+    REBUILD = 0x6761_7304
+
+
+class StoreError(Exception):
+    """The database cannot be used as it is; trying again will not help."""
+
+
+class Row(NamedTuple):
+    source: str
+    id: str
+    type: str
+    subject: str
+    lane: str
+    relevant_until: date | None
+    body: str
+    event: AnyEvent | None = None
+
+
+def row_of(event: AnyEvent, body: str) -> Row:
+    until = relevant_until(event)
+    lane = "r" if until else "s" if is_shared(event) else "f"
+    return Row(event.source, event.id, event.data.event_type, event.subject, lane, until, body, event)
+
+
+def record(event_id: str, event_type: str, subject: str, data: Json) -> Row:
+    """An operational record: something that an operator or the service did."""
+    body = orjson.dumps(envelope(OPERATOR_SOURCE, event_id, event_type, subject, datetime.now(UTC), data))
+    return Row(OPERATOR_SOURCE, event_id, event_type, subject, "o", None, body.decode())
+
+
+@dataclass(frozen=True, slots=True)
+class Appended:
+    """`conflicts` index the rows whose source and id belong to another event. `head` is the last new position."""
+
+    stored: int
+    head: int | None
+    conflicts: list[int]
+
+
+def listings_of(rows: Sequence[Row]) -> list[tuple[str, str]]:
+    return [
+        (point, row.subject)
+        for row in rows
+        if row.type == RestrictionImposed.event_type and row.event and isinstance(row.event.data, RestrictionImposed)
+        for point in row.event.data.points - {row.subject}
+    ]
+
+
+async def append(connection: Connection, rows: Sequence[Row]) -> Appended:
+    """Stores what is new and marks its points, in one transaction. Repeats are ignored."""
+    if not rows:
+        return Appended(0, None, [])
+    listed = listings_of(rows)
+    result = await connection.fetchrow(
+        "SELECT * FROM append_events($1, $2, $3, $4, $5, $6, $7, $8, $9)",
+        *list(zip(*rows, strict=True))[:7],
+        [point for point, _ in listed],
+        [subject for _, subject in listed],
+    )
+    assert result
+    conflicts = [
+        index
+        for index, body in zip(result["clash_indexes"] or (), result["clash_bodies"] or (), strict=True)
+        if (event := rows[index].event) and not event.says_the_same(load_event(body, 0))
+    ]
+    return Appended(result["stored"], result["head"], sorted(conflicts))
+
+
+async def watermark(connection: Connection) -> int:
+    position: int = await connection.fetchval("SELECT watermark()")
+    return position
+
+
+async def schema_version(connection: Connection) -> int:
+    """0 for a database that gasbill has not set up."""
+    if not await connection.fetchval("SELECT to_regclass('migrations') IS NOT NULL"):
+        return 0
+    version: int = await connection.fetchval("SELECT coalesce(max(version), 0) FROM migrations")
+    if version > len(MIGRATIONS):
+        raise StoreError(
+            f"the database is at version {version}, newer than this gasbill, which knows {len(MIGRATIONS)}; upgrade it"
+        )
+    return version
+
+
+async def migrate(connection: Connection) -> None:
+    """Call it inside a transaction."""
+    await connection.execute("SELECT pg_advisory_xact_lock($1)", Lock.MIGRATION)
+    if await connection.fetchval("SHOW server_encoding") != "UTF8":
+        raise StoreError("the database must use the UTF8 encoding")
+    version = await schema_version(connection)
+    if not version:
+        await connection.execute("CREATE TABLE migrations (version integer PRIMARY KEY, at timestamptz DEFAULT now())")
+    for number, path in enumerate(MIGRATIONS[version:], version + 1):
+        await connection.execute(path.read_text("utf-8"))
+        await connection.execute("INSERT INTO migrations (version) VALUES ($1)", number)
+
+
+async def seed(connection: Connection) -> None:
+    """Only an empty log gets the bundled tariffs, so an upgrade never changes a bill by itself."""
+    if not await connection.fetchval("SELECT position FROM log_head"):
+        await append(connection, [row_of(load_event(body, 0), body) for body in bundled_bodies()])
+        await connection.execute("UPDATE shared_facts SET state = 'effective', effective = position, fanned_out = true")

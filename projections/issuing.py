@@ -1,0 +1,106 @@
+"""Writes a pass's results in the caller's transaction: documents, outbox, read model and the points' state."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+import orjson
+
+from events import limits
+from events.envelope import DOCUMENT_SOURCE, Json
+from events.store import CHANNEL, Connection
+from projections import bills
+from projections.core.calculation import TooMuchAtOnce
+from projections.core.calendar import EARLIEST
+from projections.core.documents import HOLD_UPDATED
+from projections.core.ledger import Entry
+from projections.passes import Pass, PointState, Result
+
+log = logging.getLogger(__name__)
+_DOCUMENTS_AT_ONCE = 1_000
+
+
+@dataclass
+class Issuing:
+    """The caller holds the points' rows locked."""
+
+    connection: Connection
+    position: int
+    _documents: list[tuple[str, str, str, str]] = field(default_factory=list)
+    _entries: list[tuple[str, Entry]] = field(default_factory=list)
+    _states: list[tuple[str, int, date, date, bool]] = field(default_factory=list)
+    _reshaped: list[tuple[str, list[str], list[str]]] = field(default_factory=list)
+
+    async def add(self, result: Result) -> Sequence[Json]:
+        """Returns the documents taken, which is none if the point had to be parked."""
+        point, outcome, name = result.point, result.outcome, result.state.name
+        rows = [(d["id"], d["type"], name, orjson.dumps(d).decode()) for d in outcome.documents] if outcome else []
+        if any(
+            len(row[3]) > limits.DOCUMENT_BYTES // 4 and len(row[3].encode()) > limits.DOCUMENT_BYTES for row in rows
+        ):
+            result.error = TooMuchAtOnce(f"a document would exceed {limits.DOCUMENT_BYTES} bytes")
+        if result.error or not (point and outcome):
+            await park(self.connection, name, result.error)
+            return ()
+        self._documents += rows
+        self._entries += [(name, entry) for entry in outcome.entries.values()]
+        self._states.append(
+            (name, point.known_since, outcome.next_due, outcome.billed_until, result.first_day == EARLIEST)
+        )
+        if (point.recorders, point.subjects) != (result.state.recorders, result.state.subjects):
+            self._reshaped.append((name, point.recorders, point.subjects))
+        if len(self._documents) >= _DOCUMENTS_AT_ONCE:
+            await self._write_documents()
+        return outcome.documents
+
+    async def finish(self) -> None:
+        await self._write_documents()
+        if self._states:
+            await self.connection.execute(
+                """UPDATE points SET seen = $6, known_since = new.known_since, next_due = new.next_due, parked = NULL,
+                    billed_until = greatest(new.billed_until, CASE WHEN NOT whole THEN points.billed_until END)
+                FROM unnest($1::text[], $2::bigint[], $3::date[], $4::date[], $5::boolean[])
+                    new (name, known_since, next_due, billed_until, whole)
+                WHERE point = name AND point = ANY ($1)""",
+                *zip(*self._states, strict=True),
+                self.position,
+            )
+        if self._reshaped:
+            query = "UPDATE points SET recorders = $2, subjects = $3 WHERE point = $1"
+            await self.connection.executemany(query, self._reshaped)
+            pairs = [(subject, name) for name, _, subjects in self._reshaped for subject in subjects]
+            await self.connection.execute(
+                "INSERT INTO dependencies SELECT unnest($1::text[]), unnest($2::text[]) ON CONFLICT DO NOTHING",
+                [subject for subject, _ in pairs],
+                [name for _, name in pairs],
+            )
+
+    async def _write_documents(self) -> None:
+        if self._documents:
+            await self.connection.execute(
+                f"""WITH added AS (
+                    INSERT INTO events (stored_at, lane, source, id, type, subject, body)
+                    SELECT statement_timestamp(), 'd', '{DOCUMENT_SOURCE}',
+                        unnest($1::text[]), unnest($2::text[]), unnest($3::text[]), unnest($4::text[])
+                    RETURNING position, type
+                ), queued AS (INSERT INTO outbox SELECT position FROM added WHERE type <> '{HOLD_UPDATED}')
+                SELECT pg_notify('{CHANNEL}', 'outbox')""",
+                *zip(*self._documents, strict=True),
+            )
+            await bills.save(self.connection, self._entries)
+            self._documents, self._entries = [], []
+
+
+async def park(connection: Connection, name: str, error: BaseException | None) -> None:
+    """The point stays where it was. Its next event, a replay or a restart tries it again."""
+    log.error("point parked", extra={"point": name}, exc_info=error)
+    reason = f"{type(error).__name__}: {error}".replace("\0", "")[:1000]
+    await connection.execute("UPDATE points SET parked = $2 WHERE point = $1", name, reason)
+
+
+async def issue(one_pass: Pass, states: Sequence[PointState]) -> None:
+    issuing = Issuing(one_pass.connection, one_pass.catalog.position)
+    async for result in one_pass.results(states):
+        await issuing.add(result)
+    await issuing.finish()

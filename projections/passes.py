@@ -1,0 +1,205 @@
+"""A pass: load what new events can reach at some points, and run the core on it. It writes nothing."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+from operator import attrgetter
+from time import monotonic
+
+from events.envelope import AnyEvent, Json, load_event
+from events.routing import LISTABLE_TYPES
+from events.store import Connection
+from projections import bills
+from projections.core import scope
+from projections.core.calendar import EARLIEST, LATEST
+from projections.core.catalog import Catalog
+from projections.core.holds import NeedsHistory
+from projections.core.ledger import Ledger
+from projections.core.point import Point
+from projections.core.reconcile import Outcome, reconcile
+
+_RECORDINGS_AT_ONCE = 2_000  # bounds memory when a batch has many hourly points
+_SECONDS_WITHOUT_YIELDING = 0.002
+_position = attrgetter("position")
+
+
+@dataclass(slots=True)
+class PointState:
+    """A row of `points`, with the subjects that list it."""
+
+    name: str
+    seen: int = 0
+    known_since: int = 0
+    recorders: list[str] = field(default_factory=list)
+    subjects: list[str] = field(default_factory=list)
+    listed_by: list[str] = field(default_factory=list)
+    parked: str | None = None
+
+
+@dataclass(slots=True)
+class Result:
+    """With an `error` the point could not be calculated, and there is no outcome."""
+
+    state: PointState
+    first_day: date = EARLIEST
+    point: Point | None = None
+    outcome: Outcome | None = None
+    error: Exception | None = None
+    events: list[AnyEvent] = field(default_factory=list)
+
+
+async def load_states(connection: Connection, names: Sequence[str]) -> list[PointState]:
+    rows = await connection.fetch(
+        """SELECT name, coalesce(seen, 0), coalesce(known_since, 0), coalesce(recorders, '{}'),
+            coalesce(subjects, '{}'), ARRAY(SELECT subject FROM listings WHERE point = name), parked
+        FROM unnest($1::text[]) name
+        LEFT JOIN LATERAL (SELECT * FROM points WHERE point = name OFFSET 0) found ON true""",
+        names,
+    )
+    return [PointState(*row) for row in rows]
+
+
+@dataclass
+class Pass:
+    """`since` widens it to the bills that end after that day. `extra` and `overlay` suppose events and documents."""
+
+    connection: Connection
+    catalog: Catalog
+    since: date = LATEST
+    because: Sequence[Json] = ()
+    extra: Mapping[str, Sequence[AnyEvent]] = field(default_factory=dict)
+    overlay: Mapping[str, Ledger] = field(default_factory=dict)
+    stored_until: int | None = None
+    time: str = field(default_factory=lambda: datetime.now(UTC).isoformat())
+    _yielded_at: float = 0
+
+    async def results(self, states: Sequence[PointState]) -> AsyncIterator[Result]:
+        """One for each point, in no set order."""
+        results = await self.scoped(states)
+        for result in results:
+            if result.error:
+                yield result
+        pending = [result for result in results if not result.error]
+        while pending:
+            ledgers = await bills.load(self.connection, *_names_and_days(pending))
+            again = []
+            async for result in self.with_recordings(pending):
+                await self._let_others_run()
+                name = result.state.name
+                try:
+                    ledger = ledgers[name] | self.overlay[name] if name in self.overlay else ledgers[name]
+                    result.point = point = result.point or self.point(result)
+                    result.outcome = reconcile(point, ledger, self.time, result.first_day, self.because)
+                except NeedsHistory:
+                    again.append(Result(result.state, events=result.events))
+                    continue
+                except Exception as error:
+                    result.error = error
+                yield result
+                result.point, result.outcome, result.events = None, None, []
+            pending = again
+
+    def point(self, result: Result) -> Point:
+        state = result.state
+        known_since = state.known_since or next((e.position for e in result.events if e.subject == state.name), 0)
+        recorders = state.recorders if result.first_day > EARLIEST else ()
+        return Point(state.name, result.events, self.catalog, known_since, result.first_day, recorders)
+
+    async def scoped(self, states: Sequence[PointState]) -> list[Result]:
+        """Each point's facts and new recordings, and from them the first day that needs calculating."""
+        rows = await self.connection.fetch(
+            """SELECT n, position, body FROM unnest($1::text[], $2::bigint[]) WITH ORDINALITY wanted (name, seen, n),
+            LATERAL (
+                SELECT position, body FROM events WHERE subject = name AND lane = 'f' AND position <= $3
+                UNION ALL
+                SELECT position, body FROM events
+                WHERE subject = name AND lane = 'r' AND seen > 0 AND position > seen AND position <= $3
+            ) found""",
+            [state.name for state in states],
+            [state.seen for state in states],
+            self._stored_until(),
+        )
+        bodies: list[list[tuple[str, int]]] = [[] for _ in states]
+        for number, position, body in rows:
+            bodies[number - 1].append((body, position))
+        listing = await self._listing_events(states)
+        results = []
+        for state, stored in zip(states, bodies, strict=True):
+            await self._let_others_run()
+            result = Result(state)
+            results.append(result)
+            try:
+                events = [load_event(body, position) for body, position in stored]
+                events += [event for subject in state.listed_by for event in listing[subject]]
+                result.events = sorted([*events, *self.extra.get(state.name, ())], key=_position)
+                if state.seen and self.since > EARLIEST:
+                    point = Point(state.name, result.events, self.catalog, state.known_since, LATEST, state.recorders)
+                    result.first_day = scope.first_day(point, state.seen, state.recorders, self.since)
+                    if not point.recorders and state.known_since:  # nothing more to load, so keep the work done
+                        point.known_from, result.point = result.first_day, point
+            except Exception as error:
+                result.error = error
+        return results
+
+    async def with_recordings(self, results: list[Result]) -> AsyncIterator[Result]:
+        recorded = [result for result in results if result.point is None]
+        wanted: dict[str, list[int]] = defaultdict(list)
+        if recorded:
+            for name, positions in await self.connection.fetch(
+                """SELECT name, ARRAY(SELECT position FROM events
+                    WHERE subject = name AND lane = 'r' AND position <= $3 AND relevant_until >= first_day)
+                FROM unnest($1::text[], $2::date[]) wanted (name, first_day)""",
+                *_names_and_days(recorded),
+                self._stored_until(),
+            ):
+                wanted[name] = positions
+        for group in _groups(results, wanted):
+            positions = [position for result in group for position in wanted[result.state.name]]
+            query = "SELECT position, body FROM events WHERE position = ANY ($1)"
+            bodies = {row[0]: row[1] for row in await self.connection.fetch(query, positions)} if positions else {}
+            for result in group:
+                if missing := set(wanted[result.state.name]).difference(map(_position, result.events)):
+                    loaded = [load_event(bodies.pop(position), position) for position in missing]
+                    result.events = sorted(result.events + loaded, key=_position)
+                yield result
+
+    def _stored_until(self) -> int:
+        """Supposed events take the positions after the log's, so stored ones must stop before them."""
+        return self.catalog.position if self.stored_until is None else self.stored_until
+
+    async def _listing_events(self, states: Sequence[PointState]) -> dict[str, list[AnyEvent]]:
+        found: dict[str, list[AnyEvent]] = defaultdict(list)
+        if subjects := list({subject for state in states for subject in state.listed_by}):
+            for subject, position, body in await self.connection.fetch(
+                """SELECT subject, position, body FROM events
+                WHERE subject = ANY ($1) AND lane = 'f' AND type = ANY ($2) AND position <= $3""",
+                subjects,
+                LISTABLE_TYPES,
+                self._stored_until(),
+            ):
+                found[subject].append(load_event(body, position))
+        return found
+
+    async def _let_others_run(self) -> None:
+        """A long batch must not starve live work and heartbeats in the same process."""
+        if monotonic() - self._yielded_at > _SECONDS_WITHOUT_YIELDING:
+            await asyncio.sleep(0)
+            self._yielded_at = monotonic()
+
+
+def _names_and_days(results: list[Result]) -> tuple[list[str], list[date]]:
+    return [result.state.name for result in results], [result.first_day for result in results]
+
+
+def _groups(results: list[Result], wanted: dict[str, list[int]]) -> Iterator[list[Result]]:
+    group: list[Result] = []
+    count = 0
+    for result in results:
+        group.append(result)
+        count += len(wanted[result.state.name])
+        if count >= _RECORDINGS_AT_ONCE:
+            yield group
+            group, count = [], 0
+    yield group

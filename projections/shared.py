@@ -1,0 +1,34 @@
+"""The shared facts, kept in memory and topped up from the log."""
+
+import asyncio
+
+from events.envelope import load_event
+from events.store import Connection
+from projections.core.catalog import Catalog, SharedFacts
+
+
+class SharedCache:
+    def __init__(self) -> None:
+        self.facts = SharedFacts()
+        self._loaded = 0
+        self._lock = asyncio.Lock()
+
+    async def catalog(self, connection: Connection) -> Catalog:
+        """At the watermark, as this transaction now sees it."""
+        row = await connection.fetchrow(
+            """SELECT reached, (SELECT max(effective) FROM shared_facts WHERE effective <= reached) AS latest
+            FROM watermark() reached"""
+        )
+        assert row
+        if row["latest"] > self._loaded:
+            async with self._lock:
+                rows = await connection.fetch(
+                    """SELECT position, effective, (SELECT body FROM events WHERE position = fact.position)
+                    FROM shared_facts fact WHERE effective > $1 AND effective <= $2 ORDER BY effective, position""",
+                    self._loaded,
+                    row["latest"],
+                )
+                for event, effective in [(load_event(body, position), effective) for position, effective, body in rows]:
+                    self.facts.add(event, effective)
+                self._loaded = max(self._loaded, row["latest"])
+        return self.facts.at(row["reached"])

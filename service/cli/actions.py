@@ -1,0 +1,72 @@
+"""Runs, rebuilds, republishing and approvals."""
+
+from datetime import datetime, timedelta
+
+from events.values import WARSAW
+from service.cli.connected import Call, connected
+from service.cli.reports import print_report
+from service.cli.terminal import actor, print_json, progress_bar, say
+from service.descriptions import describe_event
+from service.operations import approvals as guard
+from service.operations.rebuild import rebuild_read_models
+from service.operations.republish import Range
+from service.operations.republish import republish as queue_again
+from service.operations.runs import request_run
+
+
+def done(call: Call, text: str, **fields: object) -> None:
+    return print_json(fields) if call.arguments.json else say(text)
+
+
+@connected
+async def run(call: Call) -> None:
+    given, settings = call.arguments, call.settings
+    through = given.through or datetime.now(WARSAW).date() - timedelta(settings.grace_days)
+    run_id = await request_run(call.connection, settings, through, given.point, actor(given), given.now)
+    done(call, f"Stored a run through {through} for {given.point or 'all points'}.", id=run_id, through=through)
+
+
+@connected
+async def rebuild(call: Call) -> None:
+    with progress_bar("Rebuilding", await call.connection.fetchval("SELECT count(*) FROM points")) as progress:
+        points = await rebuild_read_models(call.settings, actor(call.arguments), progress)
+    done(call, f"Rebuilt the read models of {points} points. Nothing was issued.", points=points)
+
+
+@connected
+async def republish(call: Call) -> None:
+    wanted = Range.model_construct(**{name: getattr(call.arguments, name) for name in Range.model_fields})
+    count = await queue_again(call.connection, wanted, actor(call.arguments))
+    done(call, f"Queued {count} documents; the relay sends them.", documents=count)
+
+
+@connected
+async def approvals(call: Call) -> None:
+    waiting = await guard.withheld(call.connection)
+    if call.arguments.json:
+        return print_json(waiting)
+    for fact in waiting:
+        say(f"Position {fact.position} ({fact.state}): {fact.event['type']} {describe_event(fact.event)}")
+        print_report(
+            fact.preview.model_copy(update={"differences": fact.preview.differences[:10], "by_point": {}}),
+            "Would issue",
+        )
+        say()
+    return None if waiting else say("No shared fact waits for approval.")
+
+
+async def _decide(call: Call, approved: bool) -> None:
+    given = call.arguments
+    await guard.decide(call.connection, given.position, approved, actor(given), given.reason)
+    text = "Approved; the workers issue its corrections." if approved else "Rejected; it will not take effect."
+    done(call, text, position=given.position, approved=approved)
+
+
+@connected
+async def approve(call: Call) -> None:
+    await _decide(call, True)
+
+
+@connected
+async def reject(call: Call) -> None:
+    await _decide(call, False)

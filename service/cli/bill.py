@@ -1,0 +1,52 @@
+"""`gasbill bill`: files in, documents out, with no server."""
+
+import gc
+import sys
+from argparse import Namespace
+from collections.abc import Iterable, Iterator
+from shutil import copyfileobj
+from tempfile import SpooledTemporaryFile
+
+import orjson
+
+from events.envelope import Json
+from events.parsing import BadEvent
+from events.payloads.operations import BillingRun
+from projections.core.book import Book
+from projections.core.documents import HOLD_UPDATED
+from service.errors import Refused
+from service.files.reading import FileEvent, Files
+from service.printing import document_text
+
+
+def documents_of(found: Iterable[FileEvent]) -> Iterator[Json]:
+    book = Book()
+    for one in found:
+        try:
+            if book.add(one.event) and isinstance(one.event.data, BillingRun):
+                yield from book.settle()
+        except BadEvent as error:
+            raise one.refused(error) from None
+    book.run_through_latest_measurement()
+    try:
+        yield from book.settle()
+    except BadEvent as error:
+        raise Refused(str(error)) from None
+
+
+def bill(arguments: Namespace) -> int:
+    gc.set_threshold(200_000, 20, 50)  # the whole log stays alive, so frequent collections would only rescan it
+    # Held back until the end, as a bad event must leave no bills printed.
+    with Files.opened(arguments) as files, SpooledTemporaryFile(32_000_000) as output:
+        files.imported_at = None  # the same files always give the same output
+        for document in documents_of(files.events()):
+            if document["type"] != HOLD_UPDATED:
+                output.write((orjson.dumps(document) if arguments.json else document_text(document).encode()) + b"\n")
+        if not output.tell():
+            print(
+                "Nothing is due: a bill needs a contract, and a run or a measurement that reaches its end.",
+                file=sys.stderr,
+            )
+        output.seek(0)
+        copyfileobj(output, sys.stdout.buffer)
+    return 0

@@ -1,0 +1,78 @@
+"""Connections to PostgreSQL, and setting up its tables."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+import asyncpg
+
+from events import store
+from events.store import Connection, Pool
+from projections import bills
+from service.errors import Refused
+from service.settings import Settings
+
+# What an outage looks like, as opposed to a fault in our own statements.
+OUTAGES = (
+    OSError,
+    asyncpg.InterfaceError,
+    asyncpg.PostgresConnectionError,
+    asyncpg.OperatorInterventionError,
+    asyncpg.InsufficientResourcesError,
+)
+
+
+def _session(settings: Settings) -> dict[str, str]:
+    return {
+        "application_name": "gasbill",
+        # A frozen process loses its claims after this long.
+        "idle_in_transaction_session_timeout": f"{settings.stall_seconds}s",
+        # Every statement is a short indexed one, whatever stale statistics say about a queue table.
+        "jit": "off",
+        "enable_seqscan": "off",
+        "enable_bitmapscan": "off",
+    }
+
+
+async def _keep_session(connection: Connection) -> None:
+    """Nothing outlives a transaction, so the pool's reset would only cost a round trip."""
+
+
+async def open_pool(settings: Settings) -> Pool:
+    """It connects on first use, so it can be opened during an outage."""
+    return await asyncpg.create_pool(
+        settings.database_url(),
+        min_size=0,
+        max_size=12,
+        timeout=5,
+        command_timeout=4 * settings.stall_seconds,
+        server_settings=_session(settings),
+        reset=_keep_session,
+    )
+
+
+async def connect(settings: Settings) -> "asyncpg.Connection[asyncpg.Record]":
+    return await asyncpg.connect(settings.database_url(), timeout=5, server_settings=_session(settings))
+
+
+async def set_up(connection: Connection, seed: bool = True) -> None:
+    async with connection.transaction():
+        await store.migrate(connection)
+        if not await connection.fetchval("SELECT EXISTS (SELECT FROM points)"):
+            await bills.create(connection)  # where documents exist, only a rebuild may create it
+        if seed:
+            await store.seed(connection)
+
+
+@asynccontextmanager
+async def session(settings: Settings, create: bool = False, seed: bool = True) -> AsyncIterator[Connection]:
+    """One connection for a command. Only commands that store events set the database up."""
+    connection = await connect(settings)
+    try:
+        version = await store.schema_version(connection)
+        if not create and not (version and await connection.fetchval("SELECT position FROM log_head")):
+            raise Refused("the database holds no gasbill log yet; start `gasbill serve` or run `gasbill ingest` first")
+        if create or version < len(store.MIGRATIONS):
+            await set_up(connection, seed)
+        yield connection
+    finally:
+        await connection.close(timeout=5)

@@ -1,0 +1,148 @@
+"""Opens any supported file and gives its events in order."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, timedelta
+from hashlib import blake2b
+from typing import IO, TYPE_CHECKING
+
+import orjson
+
+from events.envelope import AnyEvent, envelope
+from events.parsing import BadEvent, parse_event
+from events.values import WARSAW, as_instant, parse_moment
+from service.errors import Refused
+from service.files.json_events import json_document, json_lines
+from service.files.text import BadFile, as_text, open_bytes
+
+if TYPE_CHECKING:
+    from service.files.tables import Statement
+
+TABLE_SOURCE = "table"
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook; save it as XLSX or CSV",
+    b"\x1f\x8b": "compressed; unpack it first",
+    b"%PDF": "a PDF; export the table as XLSX or CSV",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class FileEvent:
+    path: str
+    line: int
+    event: AnyEvent
+    body: str
+
+    @property
+    def from_table(self) -> bool:
+        return self.event.source == TABLE_SOURCE and self.event.id.startswith("row-")
+
+    def refused(self, cause: object) -> BadFile:
+        return BadFile(self.path, self.line, str(cause))
+
+    def restated(self) -> "FileEvent":
+        """The same row under a new id."""
+        found = orjson.loads(self.body) | {"id": f"{self.event.id}-{self.event.time.timestamp():.6f}"}
+        event, body = parse_event(orjson.dumps(found))
+        return replace(self, event=event, body=body)
+
+
+@dataclass
+class Files:
+    """A table has no `time` of its own: its rows are stated at `imported_at`, or without it, just after all that
+    came before them. Either way a later table corrects an earlier one."""
+
+    sources: list[tuple[str, IO[bytes]]]
+    dates: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    imported_at: datetime | None = field(default_factory=lambda: datetime.now(UTC))
+
+    @classmethod
+    @contextmanager
+    def opened(cls, arguments: Namespace) -> Iterator["Files"]:
+        try:
+            b"  ".decode(arguments.encoding or "utf-8", "replace")
+        except (LookupError, UnicodeError):
+            raise Refused(f"unknown encoding {arguments.encoding!r}") from None
+        with ExitStack() as stack:
+            sources = [(path, stack.enter_context(open_bytes(path))) for path in arguments.files]
+            yield cls(sources, arguments.dates, arguments.decimal, arguments.encoding)
+
+    def events(self) -> Iterator[FileEvent]:
+        today, latest = datetime.now(WARSAW).date(), datetime(2000, 1, 1, tzinfo=UTC)
+        tables: set[str] = set()
+        for path, file in self.sources:
+            for name, line, body in self._bodies(path, file, latest, tables):
+                try:
+                    found = FileEvent(name, line, *parse_event(body, today))
+                except BadEvent as error:
+                    raise BadFile(name, line, str(error)) from None
+                latest = max(latest, found.event.time)
+                yield found
+
+    def _bodies(
+        self, path: str, file: IO[bytes], latest: datetime, tables: set[str]
+    ) -> Iterator[tuple[str, int, bytes]]:
+        file.seek(0)
+        magic = file.read(4)
+        file.seek(0)
+        if kind := next((kind for mark, kind in _OTHER_FORMATS.items() if magic.startswith(mark)), None):
+            raise BadFile(path, None, f"it is {kind}")
+        if magic != b"PK\x03\x04":
+            with as_text(file, path, self.encoding) as text:
+                head = text.read(65_536).lstrip("\ufeff \t\r\n")
+                text.seek(0)
+                if head[:1] in ("", "{", "[") or '"specversion"' in head:
+                    whole = head[:1] == "[" or _continues_below(head)
+                    yield from (
+                        (path, line, body.encode())
+                        for line, body in (json_document if whole else json_lines)(text, path)
+                    )
+                    return
+            file.seek(0)
+        for name, statements in self._tables(path, file, magic == b"PK\x03\x04"):
+            # The ids come from what the table says, so the same table is the same events however it was saved.
+            contents = [orjson.dumps([one.type, one.subject, one.data]) for one in statements]
+            digest = blake2b(b"\n".join(sorted(contents)), digest_size=6).hexdigest()
+            if statements and digest not in tables:
+                tables.add(digest)
+                latest = self.imported_at or max(latest, *map(_day_of, statements))
+                time = latest = latest + timedelta(microseconds=len(tables))
+                for one, content in zip(statements, contents, strict=True):
+                    event_id = f"row-{digest}-{blake2b(content, digest_size=8).hexdigest()}"
+                    yield (
+                        name,
+                        one.line,
+                        orjson.dumps(envelope(TABLE_SOURCE, event_id, one.type, one.subject, time, one.data)),
+                    )
+
+    def _tables(self, path: str, file: IO[bytes], workbook: bool) -> list[tuple[str, list["Statement"]]]:
+        from service.files.columns import EXPECTED
+        from service.files.grids import csv_rows, xlsx_sheets
+        from service.files.tables import Conventions, Table
+
+        conventions = Conventions(self.dates, self.decimal)
+        if workbook:
+            tables = [Table(rows, f"{path}, sheet {title!r}", conventions) for title, rows in xlsx_sheets(file, path)]
+        else:
+            with as_text(file, path, self.encoding) as text:
+                tables = [Table(csv_rows(text, path), path, conventions)]
+        if not any(table.header for table in tables):
+            raise BadFile(path, 1, f"not JSON, and no table header is found; expected {EXPECTED}")
+        return [(table.path, table.statements()) for table in tables if table.header]
+
+
+def _continues_below(head: str) -> bool:
+    """An indented event, as opposed to a broken first line of JSON Lines."""
+    first, _, rest = head.partition("\n")
+    return not first.rstrip().endswith("}") and rest.lstrip().startswith('"')
+
+
+def _day_of(statement: "Statement") -> datetime:
+    data = statement.data
+    with suppress(ValueError):  # validation reports it, with its line
+        return as_instant(parse_moment(data.get("at") or data.get("start") or data.get("to") or f"{data['month']}-01"))
+    return datetime(2000, 1, 1, tzinfo=UTC)

@@ -1,0 +1,57 @@
+"""Tells a table row that only repeats what the log already says from one that corrects it."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from datetime import date, datetime, timedelta
+
+from events.envelope import AnyEvent, Event
+from events.payloads.metering import CalorificValueMeasured, MeterRead, MeterRecorded
+from events.payloads.operations import EventRetracted
+from events.payloads.publications import CalorificValuePublished
+from events.values import WARSAW
+from projections.core.calendar import LATEST
+from projections.core.folding import Folded, identity, withdrawn
+
+
+class Standing:
+    def __init__(self, stored: Sequence[AnyEvent]) -> None:
+        self._values: dict[Hashable, dict[Hashable, object]] = defaultdict(dict)
+        gone = withdrawn(Folded(stored).stated(EventRetracted))
+        for event in sorted(stored, key=Event.precedence):
+            if identity(event) not in gone:
+                self.add(event)
+
+    @staticmethod
+    def first_day(events: Sequence[AnyEvent]) -> date:
+        """Stored recordings that end before it cannot matter."""
+        return min((e.data.days()[0] for e in events if isinstance(e.data, MeterRecorded)), default=LATEST)
+
+    def add(self, event: AnyEvent) -> None:
+        data, values = event.data, self._values[_series(event)]
+        if isinstance(data, MeterRecorded) and data.step == "hour" and not isinstance(data.start, datetime):
+            values.clear()  # only the contract's calendar says which hours it replaced
+        else:
+            values.update(_values(event))
+
+    def says(self, event: AnyEvent) -> bool:
+        values = self._values[_series(event)]
+        return all(values.get(key) == value for key, value in _values(event))
+
+
+def _series(event: AnyEvent) -> Hashable:
+    return event.subject, event.type, getattr(event.data, "meter", None), getattr(event.data, "step", None)
+
+
+def _values(event: AnyEvent) -> Iterator[tuple[Hashable, object]]:
+    data = event.data
+    if isinstance(data, MeterRead):
+        yield data.key(), data.m3
+    elif isinstance(data, CalorificValuePublished):
+        yield data.key(), (data.in_kwh(), data.known_on())
+    elif isinstance(data, CalorificValueMeasured):
+        yield data.key(), (data.to, data.kwh_per_m3)
+    elif isinstance(data, MeterRecorded):
+        daily = data.step == "day"
+        start = data.start.astimezone(WARSAW) if daily and isinstance(data.start, datetime) else data.start
+        for index, m3 in enumerate(data.m3):
+            yield start + timedelta(days=index) if daily else start + timedelta(hours=index), m3

@@ -1,0 +1,1 @@
+"""What operators ask and do. The command line, the API and the console all call these."""

@@ -1,0 +1,47 @@
+"""Billing runs that gasbill itself stores."""
+
+import asyncio
+from datetime import UTC, date, datetime, timedelta
+from uuid import uuid4
+
+import orjson
+from aiokafka.errors import KafkaError
+
+from events import limits, store
+from events.envelope import OPERATOR_SOURCE, envelope, load_event
+from events.payloads.operations import ALL_POINTS, BillingRun
+from events.store import Connection, Row
+from events.values import WARSAW
+from service import kafka
+from service.errors import Refused, Unreachable
+from service.operations.actions import log_action
+from service.operations.history import require_point
+from service.settings import Settings
+
+
+def run_row(run_id: str, subject: str, through: date, at: datetime) -> Row:
+    event = envelope(OPERATOR_SOURCE, run_id, BillingRun.event_type, subject, at, {"through": through.isoformat()})
+    body = orjson.dumps(event).decode()
+    return store.row_of(load_event(body, 0), body)
+
+
+async def request_run(
+    connection: Connection, settings: Settings, through: date, point: str | None, by: str, now: bool = False
+) -> str:
+    """Returns the run's id. Unless `now`, it waits for what is still in Kafka, as the daily run does."""
+    if through > datetime.now(WARSAW).date() + timedelta(limits.RUN_DAYS_AHEAD):
+        raise Refused(f"through {through} is more than {limits.RUN_DAYS_AHEAD} days in the future")
+    if settings.kafka and not now:
+        try:
+            async with asyncio.timeout(settings.stall_seconds):
+                await kafka.wait_until_stored(settings)
+        except (KafkaError, OSError) as error:
+            cause = "events still wait in Kafka" if isinstance(error, TimeoutError) else "Kafka does not answer"
+            raise Unreachable(f"{cause}, and a run could overtake readings; try again, or use --now") from None
+    if point:
+        await require_point(connection, point)
+    row = run_row(f"run-{uuid4()}", point or ALL_POINTS, through, datetime.now(UTC))
+    async with connection.transaction():
+        await log_action(connection, "run.requested", by, {"run": row.id, "through": through, "subject": row.subject})
+        await store.append(connection, [row])
+    return row.id

@@ -1,0 +1,78 @@
+"""How far behind the service is, and what needs an operator."""
+
+import asyncio
+
+from aiokafka.errors import KafkaError
+from pydantic import BaseModel, Field
+
+from events.store import Connection
+from service import kafka
+from service.operations import dead_letters
+from service.settings import Settings
+
+_KAFKA_SECONDS = 5
+
+
+class Status(BaseModel):
+    log_position: int
+    consumer_lag: int | None = Field(description="Records in Kafka that are not stored yet; null if not known")
+    kafka_error: str | None = None
+    backlog: int = Field(description="Marks that wait for a worker")
+    backlog_age_seconds: float
+    facts_in_progress: int = Field(description="Shared facts that are being screened, previewed or fanned out")
+    replays_in_progress: int
+    outbox: int
+    outbox_age_seconds: float
+    holds: dict[str, int]
+    dead_letters: int
+    awaiting_approval: int
+    parked: int
+    parked_points: dict[str, str] = Field(description="The first 20, each with its error")
+
+    @property
+    def is_settled(self) -> bool:
+        return not (self.consumer_lag or self.backlog or self.facts_in_progress or self.outbox)
+
+
+async def status(connection: Connection, settings: Settings) -> Status:
+    """Kafka is asked first: what leaves it meanwhile then shows in the backlog."""
+    lag, error = None, None
+    if settings.kafka:
+        try:
+            async with asyncio.timeout(_KAFKA_SECONDS):
+                lag = sum(span.end - span.first for span in (await kafka.unread(settings)).values())
+        except (KafkaError, OSError) as failure:
+            error = f"{type(failure).__name__}: {failure}"
+    row = await connection.fetchrow(
+        """SELECT (SELECT position FROM log_head) AS log_position,
+            (SELECT count(*) FROM marks) AS backlog,
+            (SELECT count(*) FROM shared_facts WHERE NOT fanned_out AND state <> 'waiting') AS facts_in_progress,
+            (SELECT count(*) FROM shared_facts WHERE NOT fanned_out AND state = 'waiting') AS awaiting_approval,
+            (SELECT count(*) FROM replays WHERE NOT finished) AS replays_in_progress,
+            (SELECT count(*) FROM outbox) AS outbox,
+            (SELECT count(*) FROM points WHERE parked IS NOT NULL) AS parked,
+            (SELECT count(*) FROM events WHERE subject = $1 AND lane = 'o')
+                - (SELECT count(*) FROM events WHERE subject = $2 AND lane = 'o') AS dead_letters,
+            coalesce((SELECT extract(epoch FROM clock_timestamp() - stored_at) FROM events WHERE position = least(
+                (SELECT min(position) FROM marks WHERE bulk AND position > 0),
+                (SELECT min(position) FROM marks WHERE NOT bulk),
+                (SELECT min(position) FROM shared_facts WHERE state = 'pending' AND NOT fanned_out)
+            )), 0) AS backlog_age_seconds,
+            coalesce((SELECT extract(epoch FROM clock_timestamp() - queued_at) FROM outbox
+            ORDER BY position LIMIT 1), 0)
+                AS outbox_age_seconds""",
+        dead_letters.SUBJECT,
+        dead_letters.CLOSED_SUBJECT,
+    )
+    assert row
+    holds = await connection.fetch(
+        "SELECT hold, count(*) FROM bills WHERE hold IS NOT NULL GROUP BY hold ORDER BY hold"
+    )
+    parked = await connection.fetch("SELECT point, parked FROM points WHERE parked IS NOT NULL ORDER BY point LIMIT 20")
+    return Status(
+        consumer_lag=lag,
+        kafka_error=error,
+        holds={row[0]: row[1] for row in holds},
+        parked_points={row[0]: row[1] for row in parked},
+        **row,
+    )

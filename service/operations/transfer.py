@@ -1,0 +1,173 @@
+"""Export and restore. The log travels as JSON Lines: each event as stored, with its place in two extra attributes."""
+
+import csv
+import io
+import re
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
+from datetime import UTC, datetime
+from itertools import islice
+from typing import Any, get_args
+
+import orjson
+
+from events import store
+from events.envelope import BUNDLED_SOURCE, DOCUMENT_SOURCE, OPERATOR_SOURCE, Json, envelope, load_event
+from events.outputs import Charge
+from events.payloads import PAYLOADS
+from events.store import Connection, Row
+from projections.rebuild import fold_all
+from service.errors import Refused
+from service.operations import history
+from service.operations.explain import figures
+from service.operations.paging import LARGEST_PAGE
+
+FORMAT = 1
+_TRAILER = "log.exported"
+_PREFIX = re.compile(rb'\{"logposition":"(\d{1,18})","storedat":"([^"]{1,40})",')
+_ROWS_AT_ONCE = 2_000
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+_COLUMNS = "point bill version kind contract customer start end basis m3 wk kwh".split()  # noqa: SIM905
+_AMOUNTS = [*get_args(Charge), "net", "vat", "gross"]
+
+
+async def export_log(connection: Connection) -> AsyncIterator[bytes]:
+    """One snapshot, and a last line that lets a restore tell a whole file from a cut one."""
+    async with connection.transaction(isolation="repeatable_read", readonly=True):
+        await connection.execute("SET LOCAL idle_in_transaction_session_timeout = '1h'")  # the reader sets the pace
+        after = count = 0
+        query = "SELECT position, stored_at, body FROM events WHERE position > $1 ORDER BY position LIMIT $2"
+        while rows := await connection.fetch(query, after, _ROWS_AT_ONCE // 4):
+            yield "".join(
+                f'{{"logposition":"{position}","storedat":"{stored_at.isoformat()}",{_one_line(body)[1:]}\n'
+                for position, stored_at, body in rows
+            ).encode()
+            after, count = rows[-1][0], count + len(rows)
+        unsent = [row[0] for row in await connection.fetch("SELECT position FROM outbox ORDER BY position")]
+        data = {
+            "format": FORMAT,
+            "events": count,
+            "screened_until": await store.watermark(connection),
+            "unsent": unsent,
+        }
+        yield (
+            orjson.dumps(envelope(OPERATOR_SOURCE, f"export-{after}", _TRAILER, "log", datetime.now(UTC), data)) + b"\n"
+        )
+
+
+def _one_line(body: str) -> str:
+    """JSON has raw line breaks only between its tokens."""
+    return body.replace("\n", " ").replace("\r", " ")
+
+
+def is_export(head: bytes) -> bool:
+    return _PREFIX.match(head) is not None
+
+
+def _row(body: str, position: int) -> Row:
+    event = orjson.loads(body)
+    if event["type"] in PAYLOADS:
+        return store.row_of(load_event(body, position), body)
+    if event["source"] not in (DOCUMENT_SOURCE, OPERATOR_SOURCE):
+        raise ValueError(f"unknown type {event['type']!r}")
+    lane = "d" if event["source"] == DOCUMENT_SOURCE else "o"
+    return Row(event["source"], event["id"], event["type"], event["subject"], lane, None, body)
+
+
+def _stored(lines: Iterable[bytes], trailer: Json) -> Iterator[tuple[int, datetime, Row]]:
+    last = count = 0
+    for number, line in enumerate(lines, 1):
+        try:
+            if not line.strip():
+                continue
+            if trailer:
+                raise ValueError("there is more after the closing line")
+            if (found := _PREFIX.match(line)) is None:
+                event = orjson.loads(line)
+                if event["type"] != _TRAILER:
+                    raise ValueError("not a line of `gasbill export log`; plain events go in with `gasbill ingest`")
+                trailer |= event["data"]
+                continue
+            if (position := int(found[1])) <= last:
+                raise ValueError("the positions are out of order")
+            last, count = position, count + 1
+            yield (
+                position,
+                datetime.fromisoformat(found[2].decode()),
+                _row("{" + line[found.end() :].decode().rstrip(), position),
+            )
+        except (ValueError, KeyError, TypeError) as error:
+            raise Refused(f"line {number}: {error}") from None
+    if trailer.get("format", FORMAT) != FORMAT:
+        raise Refused(f"the export has format {trailer['format']}, newer than this gasbill reads; upgrade it")
+    if trailer.get("events") != count or not count:
+        raise Refused(f"the export is incomplete: it has {count} events, and its closing line is missing or disagrees")
+
+
+async def restore(connection: Connection, lines: Iterable[bytes], progress: Callable[[int], None]) -> int:
+    """All or nothing. Only what the exported store had not yet sent is sent."""
+    async with connection.transaction():
+        await connection.execute("SELECT FROM log_head FOR UPDATE")
+        if await connection.fetchval("SELECT true FROM events WHERE source <> $1 LIMIT 1", BUNDLED_SOURCE):
+            raise Refused("the store is not empty; restore into a new database")
+        seeded = {row[0]: row[1] for row in await connection.fetch("SELECT position, body FROM events")}
+        trailer: Json = {}
+        stored, count = _stored(lines, trailer), 0
+        while batch := list(islice(stored, _ROWS_AT_ONCE)):
+            if any(seeded.get(position, row.body) != row.body for position, _, row in batch):
+                raise Refused("this store was started with other bundled tariffs; restore into a new database")
+            await _copy(connection, [item for item in batch if item[0] not in seeded])
+            progress(count := count + len(batch))
+        await _resume_work(connection, trailer)
+    return count
+
+
+async def _copy(connection: Connection, batch: list[tuple[int, datetime, Row]]) -> None:
+    records: list[tuple[Any, ...]] = [(p, at, *row[:4], row.lane.encode(), *row[5:7]) for p, at, row in batch]
+    columns = ("position", "stored_at", "source", "id", "type", "subject", "lane", "relevant_until", "body")
+    await connection.copy_records_to_table("events", records=records, columns=columns)
+    tracked = [position for position, _, row in batch if row.lane in "so" or row.type == "event.retracted"]
+    await connection.execute("SELECT track_shared_facts($1)", tracked)
+    listed = store.listings_of([row for _, _, row in batch])
+    await connection.executemany("INSERT INTO listings VALUES ($1, $2) ON CONFLICT DO NOTHING", listed)
+
+
+async def _resume_work(connection: Connection, trailer: Json) -> None:
+    await connection.execute(
+        """UPDATE shared_facts SET state = 'effective', effective = position WHERE state = 'pending'
+        AND position <= $1""",
+        trailer["screened_until"],
+    )
+    await connection.execute("INSERT INTO outbox SELECT unnest($1::bigint[])", trailer["unsent"])
+    # Every point is calculated once more, which finds nothing to issue but what was still due at the export.
+    await connection.execute(
+        f"""UPDATE shared_facts SET fanned_out = true WHERE state = 'effective';
+        SELECT setval(pg_get_serial_sequence('events', 'position'), max(position)) FROM events;
+        UPDATE log_head SET position = (SELECT max(position) FROM events WHERE lane <> 'd');
+        INSERT INTO points (point) SELECT DISTINCT subject FROM events WHERE lane IN ('f', 'r');
+        INSERT INTO marks SELECT 0, true, point FROM points;
+        NOTIFY {store.CHANNEL}, 'all'"""
+    )
+    await fold_all(connection, "bills")
+
+
+def spreadsheet_text(text: str | None) -> str:
+    """A leading apostrophe keeps a spreadsheet from running a sender's text as a formula."""
+    return "'" + text if text and text.lstrip(" ").startswith(_FORMULA_STARTS) else text or ""
+
+
+async def export_bills(connection: Connection, point: str | None, as_of: datetime | None) -> AsyncIterator[bytes]:
+    """The latest version of each bill, one a row, with its lines summed by charge."""
+    rows: list[list[str]] = [_COLUMNS + _AMOUNTS]
+    after = None
+    while True:
+        page = await history.bills(connection, point, as_of, after, LARGEST_PAGE)
+        for document in page.items:
+            data, amounts = document["data"], figures(document["data"])
+            texts = data | data["period"] | {"point": document["subject"], "version": str(data["version"])}
+            rows.append([spreadsheet_text(texts[name]) for name in _COLUMNS] + [amounts.get(n) or "" for n in _AMOUNTS])
+        output = io.StringIO()
+        csv.writer(output).writerows(rows)
+        yield output.getvalue().encode()
+        if (after := page.next) is None:
+            return
+        rows = []

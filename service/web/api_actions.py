@@ -1,0 +1,128 @@
+"""The API's actions. They need the operator token, and each one that changes something is logged as an event."""
+
+import json
+from dataclasses import asdict
+from datetime import timedelta
+from io import BytesIO
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Depends, Request
+from pydantic import BaseModel
+
+from events.envelope import Json
+from events.values import Day
+from projections.reports import Report
+from service.files.reading import Files
+from service.operations import approvals, dead_letters, imports, replay
+from service.operations.rebuild import rebuild_read_models
+from service.operations.replay import Selection
+from service.operations.republish import Range, republish
+from service.operations.runs import request_run
+from service.web.access import api_operator
+from service.web.dependencies import Database, Position, Service, Words, today
+
+router = APIRouter(prefix="/api", tags=["actions"], dependencies=[Depends(api_operator)])
+_FILE_BODY = {
+    "requestBody": {
+        "description": "JSON Lines, a JSON array, CSV or XLSX",
+        "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
+    }
+}
+
+
+class Action(BaseModel, extra="forbid"):
+    by: Words
+
+
+class Reasoned(Action):
+    reason: Words
+
+
+class RunRequest(Action):
+    through: Day | None = None
+    point: Words | None = None
+    now: bool = False
+
+
+class ReplayRequest(Reasoned, Selection):
+    pass
+
+
+class Retry(Action):
+    event: Json | None = None
+
+
+class Republish(Action, Range):
+    pass
+
+
+async def _file(
+    request: Request, dates: Literal["dmy", "mdy"] | None = None, decimal: Literal["comma", "point"] | None = None
+) -> Files:
+    return Files([("the request", BytesIO(await request.body()))], dates, decimal)
+
+
+File = Annotated[Files, Depends(_file)]
+
+
+@router.post("/events", openapi_extra=_FILE_BODY)
+async def ingest(connection: Database, files: File, by: Words) -> Json:
+    """Stores a file's events, or none of them."""
+    return asdict(await imports.ingest(connection, files, by))
+
+
+@router.post("/preview", openapi_extra=_FILE_BODY)
+async def preview(runtime: Service, connection: Database, files: File) -> Report:
+    """What a file's events would correct. Nothing is stored."""
+    return await imports.preview(connection, runtime.shared, files.events())
+
+
+@router.post("/runs", status_code=202)
+async def run(runtime: Service, connection: Database, given: RunRequest) -> Json:
+    """Unless `now` is set, it first waits for the events that are still in Kafka."""
+    through = given.through or today() - timedelta(runtime.settings.grace_days)
+    run_id = await request_run(connection, runtime.settings, through, given.point, given.by, given.now)
+    return {"id": run_id, "through": through}
+
+
+@router.post("/replays/preview")
+async def preview_replay(runtime: Service, connection: Database, selection: Selection) -> Report:
+    """A dry run, which answers when it is done."""
+    await selection.count(connection)
+    return await replay.check(connection, runtime.shared, selection)
+
+
+@router.post("/replays", status_code=202)
+async def start_replay(connection: Database, given: ReplayRequest) -> replay.Replay:
+    """The workers issue the differences; follow it at /api/replays/{id}."""
+    selection = Selection(point=given.point, tariff=given.tariff, since=given.since)
+    return await replay.find(connection, await replay.start(connection, selection, given.by, given.reason, True))
+
+
+@router.post("/rebuild")
+async def rebuild(runtime: Service, given: Action) -> Json:
+    """Rebuilds the read models, and answers when it has switched over."""
+    return {"points": await rebuild_read_models(runtime.settings, given.by)}
+
+
+@router.post("/republish", status_code=202)
+async def republish_documents(connection: Database, given: Republish) -> Json:
+    return {"documents": await republish(connection, Range(**given.model_dump(exclude={"by"})), given.by)}
+
+
+@router.post("/dead-letters/{letter}/retry", status_code=204)
+async def retry_dead_letter(connection: Database, letter: str, given: Retry) -> None:
+    """With `event`, that corrected event is stored in its place."""
+    await dead_letters.retry(connection, letter, given.by, json.dumps(given.event).encode() if given.event else None)
+
+
+@router.post("/dead-letters/{letter}/dismiss", status_code=204)
+async def dismiss_dead_letter(connection: Database, letter: str, given: Reasoned) -> None:
+    await dead_letters.dismiss(connection, letter, given.by, given.reason)
+
+
+@router.post("/approvals/{position}/{verdict}", status_code=204)
+async def decide(
+    connection: Database, position: Position, verdict: Literal["approve", "reject"], given: Reasoned
+) -> None:
+    await approvals.decide(connection, position, verdict == "approve", given.by, given.reason)

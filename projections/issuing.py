@@ -99,6 +99,10 @@ async def park(connection: Connection, name: str, error: BaseException | None) -
     await connection.execute("UPDATE points SET parked = $2 WHERE point = $1", name, reason)
 
 
+async def retry_parked(connection: Connection) -> None:
+    await connection.execute("INSERT INTO marks SELECT 0, true, point FROM points WHERE parked IS NOT NULL")
+
+
 async def issue(one_pass: Pass, states: Sequence[PointState]) -> None:
     issuing = Issuing(one_pass.connection, one_pass.catalog.position)
     async for result in one_pass.results(states):

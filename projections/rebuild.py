@@ -7,6 +7,7 @@ import orjson
 from events.store import Connection, Lock, StoreError
 from projections import bills
 from projections.core.ledger import Entry, Ledger, entry_after, key_of
+from projections.issuing import retry_parked
 
 _NEXT = "bills_next"
 _POINTS_AT_ONCE = 200
@@ -28,6 +29,7 @@ async def rebuild(connection: Connection, progress: Progress) -> int:
             await connection.execute("SELECT pg_advisory_xact_lock($1)", Lock.PASSES)
             await _catch_up(connection, caught_up)
             await connection.execute(f"DROP TABLE IF EXISTS bills; ALTER TABLE {_NEXT} RENAME TO bills")
+            await retry_parked(connection)  # the old table may be why they failed
         return count
     finally:
         if not connection.is_closed():

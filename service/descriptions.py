@@ -37,5 +37,5 @@ def describe_event(event: Json) -> str:
         title = f" ({data['title']})" if data.get("title") else ""
         return f"tariff {event['subject']}, the version valid from {data['valid_from']}{title}"
     prefix = f"{event['subject']}: " if kind.endswith((".published", ".amended")) else ""
-    text = prefix + _fields(data)
+    text = prefix + _fields(data | {"preview": None})
     return text if len(text) <= _LONGEST else text[: _LONGEST - 1] + "…"

@@ -27,6 +27,10 @@ def configure(level: str) -> None:
     handler.setFormatter(JsonLines())
     logging.basicConfig(level=level, handlers=[handler], force=True)
     logging.captureWarnings(True)
+    # FastStream installs a coloured handler of its own, and warns that it leaves topics alone, which we ask for.
+    faststream = logging.getLogger("faststream")
+    faststream.handlers, faststream.propagate = [], True
+    handler.addFilter(lambda record: not str(record.msg).startswith("Topic creation is skipped"))
     if level != "DEBUG":
         # They log every retry; the roles report an outage once for each back-off.
         logging.getLogger("aiokafka").setLevel(logging.CRITICAL)

@@ -104,13 +104,14 @@ BEGIN
         ELSIF event.type = 'event.retracted' THEN
             INSERT INTO shared_facts (position, subject, state) SELECT event.position, event.subject, 'pending'
             WHERE EXISTS (SELECT FROM shared_facts WHERE subject = event.subject);
-        ELSIF event.type IN ('fact.withheld', 'fact.approved', 'fact.rejected') THEN
+        ELSIF event.type IN ('fact.withheld', 'fact.escalated', 'fact.approved', 'fact.rejected') THEN
             UPDATE shared_facts SET
-                state = CASE event.type WHEN 'fact.withheld' THEN 'previewing'
+                state = CASE event.type WHEN 'fact.withheld' THEN 'previewing' WHEN 'fact.escalated' THEN 'waiting'
                                         WHEN 'fact.approved' THEN 'effective' ELSE 'rejected' END,
                 effective = CASE event.type WHEN 'fact.approved' THEN event.position END,
                 fanned_out = event.type = 'fact.rejected',
-                cursor = ''
+                cursor = '',
+                preview = event.body::json -> 'data' ->> 'preview'
             WHERE position = (event.body::json -> 'data' ->> 'position')::bigint AND effective IS NULL;
         END IF;
     END LOOP;
@@ -164,8 +165,10 @@ BEGIN
 END $$;
 
 -- Takes up to `most` marks and locks their points. Marks of points that are busy stay for a later claim.
-CREATE FUNCTION claim_points(in_bulk boolean, most integer, OUT marks_found integer, OUT claimed text[])
-LANGUAGE plpgsql AS $$
+-- Points that had no row are only `registered`: until that commits, other workers would wait and not skip.
+CREATE FUNCTION claim_points(
+    in_bulk boolean, most integer, OUT marks_found integer, OUT registered boolean, OUT claimed text[]
+) LANGUAGE plpgsql AS $$
 DECLARE
     reached bigint := watermark();
     places tid[];
@@ -174,12 +177,16 @@ BEGIN
     SELECT count(*), array_agg(ctid), array_agg(point) INTO marks_found, places, names FROM (
         SELECT ctid, point FROM marks WHERE bulk = in_bulk AND position <= reached
         ORDER BY position LIMIT most FOR UPDATE SKIP LOCKED
-    ) found;
+    ) taken;
     IF marks_found = 0 THEN
         RETURN;
     END IF;
     INSERT INTO points (point) SELECT DISTINCT name FROM unnest(names) name
     WHERE NOT EXISTS (SELECT FROM points WHERE point = name OFFSET 0) ORDER BY name ON CONFLICT DO NOTHING;
+    registered := FOUND;
+    IF registered THEN
+        RETURN;
+    END IF;
     SELECT array_agg(point) INTO claimed
     FROM (SELECT point FROM points WHERE point = ANY (names) FOR UPDATE SKIP LOCKED) locked;
     DELETE FROM marks WHERE ctid = ANY (

@@ -22,8 +22,15 @@ class Withheld(BaseModel):
     preview: Report
 
 
-def decision(verdict: Literal["withheld", "approved", "rejected"], fact: AnyEvent, by: str, reason: str) -> Row:
-    data = {"position": fact.position, "source": fact.source, "id": fact.id, "by": by, "reason": reason}
+def decision(
+    verdict: Literal["withheld", "escalated", "approved", "rejected"],
+    fact: AnyEvent,
+    by: str,
+    reason: str,
+    preview: Report | None = None,
+) -> Row:
+    data: Json = {"position": fact.position, "source": fact.source, "id": fact.id, "by": by, "reason": reason}
+    data |= {"preview": preview.model_dump()} if preview else {}
     return store.record(f"fact-{fact.position}-{verdict}", f"fact.{verdict}", ACTIONS, data)
 
 

@@ -76,17 +76,17 @@ async def preview_chunk(connection: Connection, cache: SharedCache, settings: Se
     dependents = replace(Dependents.of(fact, (await cache.catalog(connection)).shared), reshapes=False)
     names, following = await dependents.page(connection, cursor, CHUNK)
     await Preview(connection, cache, [fact]).add(report, names)
-    waits = following is None and exceeds(report, settings)
     async with connection.transaction():
-        if await _lock_if(connection, fact, "previewing", cursor):
-            await connection.execute(
-                "UPDATE shared_facts SET state = $2, cursor = $3, preview = $4 WHERE position = $1",
-                fact.position, "waiting" if waits else "previewing", following or "", report.model_dump_json(),
-            )  # fmt: skip
-            if waits:
-                log.warning("a shared fact waits for approval", extra={"event": fact.label, "position": fact.position})
-            elif following is None:
-                await store.append(connection, [decision("approved", fact, "guard", "within the limits")])
+        if not await _lock_if(connection, fact, "previewing", cursor):
+            return True
+        if following is not None:
+            query = "UPDATE shared_facts SET cursor = $2, preview = $3 WHERE position = $1"
+            await connection.execute(query, fact.position, following, report.model_dump_json())
+        elif exceeds(report, settings):
+            await store.append(connection, [decision("escalated", fact, "guard", "over the limits", report)])
+            log.warning("a shared fact waits for approval", extra={"event": fact.label, "position": fact.position})
+        else:
+            await store.append(connection, [decision("approved", fact, "guard", "within the limits")])
     return True
 
 

@@ -104,6 +104,7 @@ class Intake:
             graceful_timeout=10,
             apply_types=False,
             logger=logging.getLogger("faststream.intake"),
+            log_level=logging.DEBUG,  # it would log each batch twice
         )
 
         async def parser(records: Any) -> KafkaAckableMessage:

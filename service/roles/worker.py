@@ -5,7 +5,7 @@ import asyncio
 import asyncpg
 
 from events.store import Connection, Lock
-from projections.issuing import issue, park
+from projections.issuing import issue, park, retry_parked
 from projections.passes import Pass, load_states
 from projections.shared import SharedCache
 from service.runtime import Runtime
@@ -26,25 +26,29 @@ async def work_batch(connection: Connection, cache: SharedCache, bulk: bool, mos
 
 
 async def _work(connection: Connection, cache: SharedCache, bulk: bool, most: int, singly: bool) -> tuple[int, int]:
-    async with connection.transaction():
-        await connection.execute("SELECT pg_advisory_xact_lock_shared($1)", Lock.PASSES)
-        claim = await connection.fetchrow("SELECT * FROM claim_points($1, $2)", bulk, most)
-        assert claim
-        if not claim["claimed"]:
-            return claim["marks_found"], 0
-        # Read after the claim, so that it is never older than the point's previous pass.
-        catalog = await cache.catalog(connection)
-        states = await load_states(connection, claim["claimed"])
-        stale = [state for state in states if state.seen < catalog.position or state.parked]
-        if not singly:
-            await issue(Pass(connection, catalog), stale)
-        for state in stale if singly else ():
-            try:
-                async with connection.transaction():
-                    await issue(Pass(connection, catalog), [state])
-            except _POINT_FAULTS as error:
-                await park(connection, state.name, error)
-        return claim["marks_found"], len(states)
+    while True:
+        async with connection.transaction():
+            await connection.execute("SELECT pg_advisory_xact_lock_shared($1)", Lock.PASSES)
+            claim = await connection.fetchrow("SELECT * FROM claim_points($1, $2)", bulk, most)
+            assert claim
+            if claim["claimed"]:
+                await _bring_up_to_date(connection, cache, claim["claimed"], singly)
+            if not claim["registered"]:
+                return claim["marks_found"], len(claim["claimed"] or ())
+
+
+async def _bring_up_to_date(connection: Connection, cache: SharedCache, names: list[str], singly: bool) -> None:
+    # Read after the claim, so that it is never older than the point's previous pass.
+    catalog = await cache.catalog(connection)
+    stale = [state for state in await load_states(connection, names) if state.seen < catalog.position or state.parked]
+    if stale and not singly:
+        await issue(Pass(connection, catalog), stale)
+    for state in stale if singly else ():
+        try:
+            async with connection.transaction():
+                await issue(Pass(connection, catalog), [state])
+        except _POINT_FAULTS as error:
+            await park(connection, state.name, error)
 
 
 class Worker:
@@ -59,7 +63,8 @@ class Worker:
 
     async def _retry_parked(self) -> None:
         """This process may be the release that fixes them."""
-        await self.runtime.pool.execute("INSERT INTO marks SELECT 0, true, point FROM points WHERE parked IS NOT NULL")
+        async with self.runtime.pool.acquire() as connection:
+            await retry_parked(connection)
 
     async def _live(self) -> bool:
         return await self._step(bulk=False)

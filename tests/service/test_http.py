@@ -1,0 +1,176 @@
+"""The API and the console's guards, on a real database."""
+
+import json
+from contextlib import asynccontextmanager
+from datetime import date
+
+import httpx
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from service import database
+from service.errors import Refused
+from service.runtime import Runtime
+from service.settings import Settings
+from service.web import api_queries
+from service.web.app import BODY_BYTES, create_app
+from service.web.server import listening_socket
+from tests.support.events import amendment, calorific, household, january, reading, run
+
+TOKENS = {"read_token": "reads", "operator_token": "acts"}
+RUN = {"by": "billing team", "through": "2025-02-01"}
+
+
+@asynccontextmanager
+async def client(store, **settings):
+    settings = Settings(database=store.settings.database, **settings)
+    runtime = Runtime(settings, await database.open_pool(settings))
+    async with httpx.AsyncClient(
+        transport=httpx.ASGITransport(create_app(runtime)), base_url="http://localhost"
+    ) as http:
+        yield http
+    await runtime.pool.close()
+
+
+@pytest.fixture
+async def http(store):
+    await store.bill(*calorific("2025-01"), *(one for n in range(1, 6) for one in january(f"P/{n}")), run("2025-02-01"))
+    async with client(store) as found:
+        yield found
+
+
+def bearer(token):
+    return {"Authorization": f"Bearer {token}"}
+
+
+async def test_keyset_pages_cover_every_bill_once(http):
+    seen, after = [], ""
+    for _ in range(3):
+        page = (await http.get("/api/bills", params={"limit": 2, "after": after})).json()
+        seen, after = seen + [document["subject"] for document in page["items"]], page["next"]
+    assert (seen, after) == ([f"P/{n}" for n in range(1, 6)], None)
+
+
+async def test_queries_answer_for_ids_with_slashes(http):
+    assert len((await http.get("/api/points/P/1/history")).json()["items"]) == 4
+    explained = (await http.get("/api/bills/P/1:C-1:2025-01-01")).json()
+    assert explained["versions"][0]["document"]["data"]["gross"] == "216.02"
+    assert (await http.get("/api/export/bills.csv?point=P/1")).text.count("\n") == 2
+    assert "log.exported" in (await http.get("/api/export/log.jsonl")).text.splitlines()[-1]
+
+
+async def test_the_running_estimate_prices_the_open_period_and_issues_nothing(http, store, monkeypatch):
+    monkeypatch.setattr(api_queries, "today", lambda: date(2025, 2, 11))
+    (found,) = (await http.get("/api/points/P/1/estimate")).json()
+    assert (found["basis"], found["m3"], found["net"]) == ("estimated", "81", "100.78")  # 915 kWh, and the month's fee
+    assert len(await store.documents()) == 5
+
+
+async def test_actions_work_and_are_logged(http, store):
+    change = json.dumps(amendment("4.000 gr/kWh"))
+    assert (await http.post("/api/preview", content=change)).json()["net"] == "11.45"
+    assert (await http.post("/api/events?by=billing team", content=change)).json()["stored"] == 1
+    assert (await http.post("/api/runs", json=RUN)).status_code == 202
+    job = (await http.post("/api/replays", json={"by": "billing team", "reason": "check", "tariff": "psg"})).json()
+    await store.settle()
+    assert (await http.get(f"/api/replays/{job['id']}")).json()["finished"]
+    assert (await http.post("/api/replays/preview", json={})).json()["corrections"] == 0
+    assert (await http.post("/api/republish", json={"by": "billing team", "point": "P/1"})).json() == {"documents": 2}
+    assert (await http.post("/api/rebuild", json={"by": "billing team"})).json() == {"points": 5}
+    logged = [item["event"] for item in (await http.get("/api/actions")).json()["items"]][::-1]
+    assert [one["type"] for one in logged] == [
+        "files.ingested", "run.requested", "replay.started", "documents.republished", "read_models.rebuilt",
+    ]  # fmt: skip
+    assert {one["data"]["by"] for one in logged} == {"billing team"}
+
+
+async def test_metrics_give_the_gauges_that_alerts_need(http, store):
+    await store.bill(household("P-9"), run("2025-02-01"))
+    await store.add(reading("2025-01-01", 0, "P-9"))
+    found = {
+        s.name: s.value for m in text_string_to_metric_families((await http.get("/metrics")).text) for s in m.samples
+    }
+    assert [found[f"gasbill_{name}"] for name in ("holds", "backlog", "outbox", "dead_letters")] == [1, 1, 6, 0]
+    assert min(found["gasbill_backlog_age_seconds"], found["gasbill_outbox_age_seconds"]) > 0
+    assert "gasbill_consumer_lag" in found
+
+
+@pytest.mark.parametrize(
+    ("path", "code"),
+    [
+        ("/api/bills?limit=1001", 422),
+        ("/api/bills?after=nonsense", 400),
+        ("/api/bills?as_of=yesterday", 400),
+        ("/api/bills?point=%00", 404),
+        ("/api/bills/%00", 404),
+        ("/api/points/nowhere/history", 404),
+        ("/api/replays/99999999999999999999", 422),
+        ("/api/dead-letters/none", 404),
+    ],
+)
+async def test_a_bad_request_gets_a_message(http, path, code):
+    answer = await http.get(path)
+    assert (answer.status_code, type(answer.json()["detail"])) == (code, str)
+
+
+async def test_a_body_over_the_limit_is_refused_whether_or_not_it_says_its_length(http):
+    async def chunks():
+        for _ in range(11):
+            yield b" " * 1_000_000
+
+    for body in (b" " * (BODY_BYTES + 1), chunks()):
+        assert (await http.post("/api/preview", content=body)).status_code == 413
+
+
+async def test_every_route_needs_a_token_and_every_action_the_operators(store):
+    async with client(store, **TOKENS) as http:
+        paths = (await http.get("/openapi.json")).json()["paths"]
+        assert len(paths) > 20
+        for path, methods in paths.items():
+            url = path.format(point="P", bill="B", letter="L", position=1, replay_id=1, verdict="approve")
+            for method in methods:
+                codes = [
+                    (await http.request(method, url, headers=bearer(t))).status_code for t in ("x", "reads", "acts")
+                ]
+                assert (codes[0] == 401) == (path not in ("/healthz", "/readyz")), path
+                assert (codes[1] == 403) == (method == "post"), path
+                assert codes[2] not in (401, 403, 500), path
+        for page in (
+            "/",
+            "/points",
+            "/points/P",
+            "/bills/B",
+            "/versions/B",
+            "/holds",
+            "/dead-letters",
+            "/replay",
+            "/approvals",
+        ):
+            assert (await http.get(page)).status_code == 401
+
+
+async def test_a_reader_signed_in_to_the_console_cannot_act(store):
+    async with client(store, **TOKENS) as http:
+        await http.get("/")
+        form = {"form_token": http.cookies["gasbill_form"], "by": "x", "reason": "y"}
+        for token, codes in (("wrong", (401, 401)), ("reads", (303, 403)), ("acts", (303, 303))):
+            signed_in = await http.post("/sign-in", data=form | {"token": token})
+            assert (signed_in.status_code, (await http.post("/replay/apply", data=form)).status_code) == codes
+        assert (await http.get("/api/status")).status_code == 401  # the cookie does not open the API
+
+
+async def test_requests_forged_by_another_site_are_refused(http):
+    await http.get("/")
+    form = {"form_token": http.cookies["gasbill_form"], "by": "x", "reason": "y"}
+    foreign = {"Origin": "http://localhost:1"}, {"Sec-Fetch-Site": "cross-site"}, {"Origin": "null"}
+    for headers in foreign:
+        assert (await http.post("/replay/apply", data=form, headers=headers)).status_code == 403
+        assert (await http.post("/api/events?by=x", content="", headers=headers)).status_code == 403
+    assert (await http.post("/replay/apply", data=form | {"form_token": "guess"})).status_code == 403
+    assert (await http.get("/api/bills", headers={"Host": "rebound.example"})).status_code == 403
+    assert (await http.get("/api/actions")).json()["items"] == []
+
+
+def test_with_no_token_it_refuses_to_listen_beyond_loopback():
+    with pytest.raises(Refused, match="loopback only"):
+        listening_socket(Settings(http="0.0.0.0:0"))

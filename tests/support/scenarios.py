@@ -1,0 +1,47 @@
+"""The scenario files: NAME.jsonl holds events, and NAME.expected.json the documents that they must yield."""
+
+import json
+from collections import defaultdict
+from datetime import datetime
+from decimal import Decimal
+from pathlib import Path
+
+from tests.support.events import charges
+
+FILES = sorted((Path(__file__).parents[1] / "scenarios").rglob("*.jsonl"))
+_COMPARED_AS = dict.fromkeys(("m3", "kwh", "wk"), lambda value: Decimal(str(value)))
+_COMPARED_AS |= dict.fromkeys(("start", "end"), datetime.fromisoformat)
+
+
+def events_of(path):
+    return [json.loads(line) for line in path.read_text("utf-8").splitlines()]
+
+
+def _by_bill(documents):
+    found = defaultdict(list)
+    for document in documents:
+        found[document["point"], document["kind"], document["day"]].append(document)
+    return found
+
+
+def assert_expected(path, documents):
+    """Only the fields that the file gives are compared."""
+    expected = json.loads(path.with_suffix(".expected.json").read_text("utf-8"))
+    flat = [
+        d["data"] | d["data"]["period"] | {"type": d["type"], "point": d["subject"], "charges": charges(d)}
+        for d in documents
+        if d["type"].startswith("bill.")
+    ]
+    wanted, found = _by_bill(expected["documents"]), _by_bill(one | {"day": one["start"][:10]} for one in flat)
+    assert {key: [d["type"] for d in ds] for key, ds in found.items()} == {
+        key: [d["type"] for d in ds] for key, ds in wanted.items()
+    }
+    for key in wanted:
+        for want, got in zip(wanted[key], found[key], strict=True):
+            got["delta"] = {total: got["delta"][total] for total in want["delta"]} if "delta" in want else None
+            for field, value in want.items():
+                read = _COMPARED_AS.get(field, lambda same: same)
+                assert read(got[field]) == read(value), (key, field)
+    if "notices" in expected:
+        notices = [d["data"] | {"point": d["subject"]} for d in documents if "notice" in d["data"]]
+        assert [[n["point"], n["from"], n.get("group") or n.get("flag")] for n in notices] == expected["notices"]

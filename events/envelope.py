@@ -8,7 +8,7 @@ import orjson
 
 from events.payloads import PAYLOADS
 from events.payloads.base import Payload
-from events.values import as_instant, parse_moment
+from events.values import parse_instant
 
 # Only gasbill itself writes events from these sources.
 DOCUMENT_SOURCE = "gasbill"
@@ -54,9 +54,7 @@ def load_event(body: str | bytes, position: int) -> AnyEvent:
     """An event from the log, whose envelope was checked when it was stored."""
     found = orjson.loads(body)
     data = PAYLOADS[found["type"]].__pydantic_validator__.validate_python(found["data"])
-    return Event(
-        found["source"], found["id"], found["subject"], as_instant(parse_moment(found["time"])), data, position
-    )
+    return Event(found["source"], found["id"], found["subject"], parse_instant(found["time"]), data, position)
 
 
 def envelope(source: str, event_id: str, event_type: str, subject: str, time: date | str, data: Json) -> Json:

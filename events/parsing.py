@@ -13,7 +13,7 @@ from events.envelope import RESERVED_SOURCES, AnyEvent, Event
 from events.payloads import PAYLOADS
 from events.payloads.operations import BillingRun
 from events.payloads.publications import VatRatePublished
-from events.values import as_instant, parse_moment, quoted
+from events.values import parse_instant, quoted
 
 Headers = Sequence[tuple[str, bytes | None]]
 _ATTRIBUTES = ("specversion", "id", "source", "type", "subject", "time")
@@ -39,7 +39,7 @@ def parse_event(raw: bytes | None, today: date | None = None) -> tuple[AnyEvent,
     if source in RESERVED_SOURCES:
         raise BadEvent(f"the source {source!r} is reserved for gasbill's own events")
     try:
-        time = as_instant(parse_moment(_attribute(found, "time", 64)))
+        time = parse_instant(_attribute(found, "time", 64))
     except BadEvent:
         raise
     except ValueError as error:

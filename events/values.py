@@ -137,7 +137,17 @@ def as_instant(moment: date) -> datetime:
 
 
 def parse_day(value: Any) -> date:
-    return local_date(parse_moment(value))
+    return _spelled_day(value) if type(value) is str else parse_moment(value)
+
+
+@lru_cache(maxsize=16384)
+def _spelled_day(text: str) -> date:
+    return local_date(parse_moment(text))
+
+
+@lru_cache(maxsize=16384)
+def parse_instant(text: str) -> datetime:
+    return as_instant(parse_moment(text))
 
 
 def _month(value: Any) -> date:

@@ -27,7 +27,7 @@ class Issuing:
 
     connection: Connection
     position: int
-    _documents: list[tuple[str, str, str, str]] = field(default_factory=list)
+    _documents: list[tuple[str, str, str, bytes]] = field(default_factory=list)
     _entries: list[tuple[str, Entry]] = field(default_factory=list)
     _states: list[tuple[str, int, date, date, bool]] = field(default_factory=list)
     _reshaped: list[tuple[str, list[str], list[str]]] = field(default_factory=list)
@@ -35,10 +35,8 @@ class Issuing:
     async def add(self, result: Result) -> Sequence[Json]:
         """Returns the documents taken, which is none if the point had to be parked."""
         point, outcome, name = result.point, result.outcome, result.state.name
-        rows = [(d["id"], d["type"], name, orjson.dumps(d).decode()) for d in outcome.documents] if outcome else []
-        if any(
-            len(row[3]) > limits.DOCUMENT_BYTES // 4 and len(row[3].encode()) > limits.DOCUMENT_BYTES for row in rows
-        ):
+        rows = [(d["id"], d["type"], name, orjson.dumps(d)) for d in outcome.documents] if outcome else []
+        if any(len(row[3]) > limits.DOCUMENT_BYTES for row in rows):
             result.error = TooMuchAtOnce(f"a document would exceed {limits.DOCUMENT_BYTES} bytes")
         if result.error or not (point and outcome):
             await park(self.connection, name, result.error)
@@ -82,7 +80,8 @@ class Issuing:
                 f"""WITH added AS (
                     INSERT INTO events (stored_at, lane, source, id, type, subject, body)
                     SELECT statement_timestamp(), 'd', '{DOCUMENT_SOURCE}',
-                        unnest($1::text[]), unnest($2::text[]), unnest($3::text[]), unnest($4::text[])
+                        unnest($1::text[]), unnest($2::text[]), unnest($3::text[]),
+                        convert_from(unnest($4::bytea[]), 'UTF8')
                     RETURNING position, type
                 ), queued AS (INSERT INTO outbox SELECT position FROM added WHERE type <> '{HOLD_UPDATED}')
                 SELECT pg_notify('{CHANNEL}', 'outbox')""",

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from operator import attrgetter
@@ -23,6 +23,11 @@ from projections.core.reconcile import Outcome, reconcile
 _RECORDINGS_AT_ONCE = 2_000  # bounds memory when a batch has many hourly points
 _SECONDS_WITHOUT_YIELDING = 0.002
 _position = attrgetter("position")
+GiveWay = Callable[[], Awaitable[None]]
+
+
+async def next_turn() -> None:
+    await asyncio.sleep(0)
 
 
 @dataclass(slots=True)
@@ -73,6 +78,7 @@ class Pass:
     overlay: Mapping[str, Ledger] = field(default_factory=dict)
     stored_until: int | None = None
     time: str = field(default_factory=lambda: datetime.now(UTC).isoformat())
+    give_way: GiveWay = next_turn
     _yielded_at: float = 0
 
     async def results(self, states: Sequence[PointState]) -> AsyncIterator[Result]:
@@ -185,7 +191,7 @@ class Pass:
     async def _let_others_run(self) -> None:
         """A long batch must not starve live work and heartbeats in the same process."""
         if monotonic() - self._yielded_at > _SECONDS_WITHOUT_YIELDING:
-            await asyncio.sleep(0)
+            await self.give_way()
             self._yielded_at = monotonic()
 
 

@@ -10,6 +10,7 @@ from projections.core.catalog import Catalog, SharedFacts
 class SharedCache:
     def __init__(self) -> None:
         self.facts = SharedFacts()
+        self.passes_know = 0  # no pass under way has a catalog older than this position
         self._loaded = 0
         self._lock = asyncio.Lock()
 

@@ -39,7 +39,7 @@ class Runtime:
             waker.set()
 
     async def sleep(self, seconds: float) -> None:
-        await _wait(self.stopping, seconds)
+        await wait_for(self.stopping, seconds)
 
     def recovered(self, name: str) -> None:
         self.troubles.pop(name, None)
@@ -81,7 +81,7 @@ class Runtime:
                 continue
             self.recovered(name)
             if not busy:
-                await _wait(waker, POLL_SECONDS)
+                await wait_for(waker, POLL_SECONDS)
 
     async def listen(self) -> None:
         await self.until_done("notifications", self._listen)
@@ -99,7 +99,7 @@ class Runtime:
             connection.terminate()
 
 
-async def _wait(event: asyncio.Event, seconds: float) -> None:
+async def wait_for(event: asyncio.Event, seconds: float) -> None:
     with suppress(TimeoutError):
         async with asyncio.timeout(seconds):
             await event.wait()

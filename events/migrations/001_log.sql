@@ -165,26 +165,37 @@ BEGIN
 END $$;
 
 -- Takes up to `most` marks and locks their points. Marks of points that are busy stay for a later claim.
--- Points that had no row are only `registered`: until that commits, other workers would wait and not skip.
+-- `again` asks for a commit and another claim: all marks were spent, or points got their first row, for which
+-- other workers would wait instead of skipping it.
 CREATE FUNCTION claim_points(
-    in_bulk boolean, most integer, OUT marks_found integer, OUT registered boolean, OUT claimed text[]
+    in_bulk boolean, most integer, OUT marks_found integer, OUT again boolean, OUT claimed text[]
 ) LANGUAGE plpgsql AS $$
 DECLARE
     reached bigint := watermark();
+    spent tid[];
+    unknown text[];
     places tid[];
     names text[];
 BEGIN
-    SELECT count(*), array_agg(ctid), array_agg(point) INTO marks_found, places, names FROM (
-        SELECT ctid, point FROM marks WHERE bulk = in_bulk AND position <= reached
+    WITH taken AS MATERIALIZED (
+        SELECT ctid AS place, point AS name, position FROM marks WHERE bulk = in_bulk AND position <= reached
         ORDER BY position LIMIT most FOR UPDATE SKIP LOCKED
-    ) taken;
+    ), judged AS MATERIALIZED (
+        -- Null for a point with no row; true if an earlier pass has already seen what the mark is about.
+        SELECT place, name, (
+            SELECT seen >= greatest(position, 1) AND parked IS NULL FROM points WHERE point = name
+        ) AS done FROM taken
+    )
+    SELECT count(*), array_agg(place) FILTER (WHERE done), array_agg(name) FILTER (WHERE done IS NULL),
+           array_agg(place) FILTER (WHERE NOT done), array_agg(name) FILTER (WHERE NOT done)
+    INTO marks_found, spent, unknown, places, names FROM judged;
     IF marks_found = 0 THEN
         RETURN;
     END IF;
-    INSERT INTO points (point) SELECT DISTINCT name FROM unnest(names) name
-    WHERE NOT EXISTS (SELECT FROM points WHERE point = name OFFSET 0) ORDER BY name ON CONFLICT DO NOTHING;
-    registered := FOUND;
-    IF registered THEN
+    DELETE FROM marks WHERE ctid = ANY (spent);
+    INSERT INTO points (point) SELECT DISTINCT name FROM unnest(unknown) name ORDER BY name ON CONFLICT DO NOTHING;
+    again := unknown IS NOT NULL OR names IS NULL;
+    IF again THEN
         RETURN;
     END IF;
     SELECT array_agg(point) INTO claimed

@@ -34,7 +34,7 @@ class Forecast(Period):
         super().__init__(point, contract, start, end)
         self.total = total
         known = point.catalog.area(contract.on(start).fields.area).mean_of_latest(1, made_on)
-        self._factor = known or fallback(contract, start) or Factor(to_wk(NOMINAL_KWH_PER_M3), ())
+        self.conversion.known = known or fallback(contract, start) or Factor(to_wk(NOMINAL_KWH_PER_M3), ())
 
     def m3_between(self, start: date, end: date) -> Exact:
         return spread(self.total, (start - self.start).days, (end - self.start).days, (self.end - self.start).days)

@@ -42,6 +42,7 @@ def to_wk(kwh_per_m3: Exact) -> Exact:
 class Area:
     def __init__(self, events: Folded) -> None:
         self.months = {event.data.month: event for event in events.latest(CalorificValuePublished)}
+        self._factors = {month: Factor(to_wk(event.data.in_kwh()), (event,)) for month, event in self.months.items()}
         self._newest_first = [self.months[month] for month in sorted(self.months, reverse=True)]
         self._means: dict[tuple[int, date], Factor | None] = {}
 
@@ -53,8 +54,7 @@ class Area:
         return self._means[count, published_by]
 
     def of_month(self, month: date) -> Factor | None:
-        event = self.months.get(month)
-        return Factor(to_wk(event.data.in_kwh()), (event,)) if event else None
+        return self._factors.get(month)
 
 
 class Runs:

@@ -1,5 +1,6 @@
 """The conversion factor Wk, from m³ to kWh."""
 
+from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 
@@ -19,7 +20,26 @@ _OWN_SOURCES = frozenset[type]((CalorificValueMeasured, PrepaymentMade))
 Span = tuple[int, int, Factor]
 
 
-def period_factor(point: Point, contract: Contract, start: date, end: date) -> Factor:
+@dataclass(slots=True)
+class Conversion:
+    """A period's Wk, looked up when it is first needed."""
+
+    point: Point
+    contract: Contract
+    start: date
+    end: date
+    known: Factor | None = None
+
+    def factor(self) -> Factor:
+        if self.known is None:
+            self.known = _period_factor(self.point, self.contract, self.start, self.end)
+        return self.known
+
+    def wk(self) -> Exact:
+        return self.factor().value
+
+
+def _period_factor(point: Point, contract: Contract, start: date, end: date) -> Factor:
     """The point's own instrument, else a prepayment's value, else the area's; weighted by time where they mix."""
     if not point.facts.has(_OWN_SOURCES):
         return _published(point, contract, start, end)

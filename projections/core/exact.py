@@ -16,8 +16,9 @@ def rounded(*factors: Exact) -> int:
     """The product, rounded once. Plain integers do the work, as Fraction is ten times slower."""
     numerator = denominator = 1
     for factor in factors:
-        numerator *= factor.numerator
-        denominator *= factor.denominator
+        top, bottom = factor.as_integer_ratio()
+        numerator *= top
+        denominator *= bottom
     return divide(numerator, denominator)
 
 
@@ -46,12 +47,13 @@ def grosz_of(amount: str) -> int:
 
 def decimal(value: Exact, places: int = 6) -> str:
     """In full if it is a finite decimal, else rounded to `places`."""
-    if value.denominator == 1:
-        return str(value.numerator)
-    if not 10**40 % value.denominator:
+    numerator, denominator = value.as_integer_ratio()
+    if denominator == 1:
+        return str(numerator)
+    if 10**places % denominator and not 10**40 % denominator:
         places = 40
-    digits = str(abs(rounded(value, 10**places))).rjust(places + 1, "0")
-    return ("-" if value < 0 else "") + f"{digits[:-places]}.{digits[-places:]}".rstrip("0").rstrip(".")
+    digits = str(divide(abs(numerator) * 10**places, denominator)).rjust(places + 1, "0")
+    return ("-" if numerator < 0 else "") + f"{digits[:-places]}.{digits[-places:]}".rstrip("0").rstrip(".")
 
 
 def spelled(value: Exact) -> str:

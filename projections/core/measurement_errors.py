@@ -7,7 +7,7 @@ from typing import cast
 
 from events.envelope import AnyEvent, Event
 from events.payloads.base import Payload
-from events.payloads.metering import MeterFaulted, MeterRecorded, RegisterState
+from events.payloads.metering import MeterFaulted, MeterInstalled, MeterRead, MeterRecorded, MeterRemoved, RegisterState
 from events.payloads.operations import EventRetracted
 from events.values import local_date
 from projections.core.calendar import EARLIEST
@@ -18,6 +18,8 @@ from projections.core.ledger import Entry
 from projections.core.point import Point
 from projections.core.recordings import hour_bounds
 from projections.core.scope import measurement_reach
+
+_OTHER_SOURCES = frozenset[type]((MeterFaulted, MeterInstalled, MeterRemoved, MeterRecorded, EventRetracted))
 
 
 @dataclass
@@ -31,6 +33,9 @@ class ErrorGroup:
 
 def error_groups(point: Point, contract: Contract, issued: Sequence[Entry], since: date) -> list[ErrorGroup]:
     """Errors stated before `since` can waive nothing in a period that ends on or after it."""
+    readings = point.facts.stated(MeterRead)
+    if not point.facts.has(_OTHER_SOURCES) and len({event.data.key() for event in readings}) == len(readings):
+        return []  # the usual point, at which nothing was ever stated twice
     groups: dict[tuple[date, date], ErrorGroup] = {}
     first_seen = min((entry.first_seen for entry in issued), default=point.catalog.position)
     contexts: dict[int, Point] = {}

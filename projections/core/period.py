@@ -12,7 +12,7 @@ from projections.core.calendar import DAY, first_of_month_from, next_month
 from projections.core.catalog import Factor
 from projections.core.conditions import Conditions, Price
 from projections.core.contracts import Contract, Part
-from projections.core.conversion import period_factor
+from projections.core.conversion import Conversion
 from projections.core.drafts import Line
 from projections.core.exact import rounded
 from projections.core.gauge import Gauge
@@ -49,16 +49,17 @@ def runs(parts: Sequence[Part], key: Callable[[date, Conditions], Key]) -> list[
 
 
 class Period:
-    __slots__ = ("_factor", "_m3", "begins", "contract", "end", "ends", "gauge", "parts", "point", "start")
+    __slots__ = ("_kwh", "_m3", "begins", "contract", "conversion", "end", "ends", "gauge", "parts", "point", "start")
     is_forecast = False
 
     def __init__(self, point: Point, contract: Contract, start: date, end: date) -> None:
         self.point, self.contract, self.start, self.end = point, contract, start, end
         self.begins, self.ends = contract.day_start(start), contract.day_start(end)
         self.parts = contract.parts(start, end)
-        self.gauge = Gauge(point, contract, end, self.wk)
-        self._factor: Factor | None = None
+        self.conversion = Conversion(point, contract, start, end)
+        self.gauge = Gauge(point, contract, end, self.conversion.wk)
         self._m3: Exact | None = None
+        self._kwh: int | None = None
 
     def owned_months(self) -> tuple[date, date]:
         """The days under contract of the months whose first such day is in this period."""
@@ -66,16 +67,14 @@ class Period:
         return (start, min(next_month(self.end - DAY), self.contract.end)) if start < self.end else (start, start)
 
     def factor(self) -> Factor:
-        if self._factor is None:
-            self._factor = period_factor(self.point, self.contract, self.start, self.end)
-        return self._factor
+        return self.conversion.factor()
 
     def wk(self) -> Exact:
-        return self.factor().value
+        return self.conversion.factor().value
 
     def used_wk(self) -> Exact | None:
         """None under a tariff that bills m³ and so never asked."""
-        return self._factor.value if self._factor else None
+        return self.conversion.known.value if self.conversion.known else None
 
     def m3(self) -> Exact:
         if self._m3 is None:
@@ -83,7 +82,9 @@ class Period:
         return self._m3
 
     def kwh(self) -> int:
-        return rounded(self.m3(), self.wk())
+        if self._kwh is None:
+            self._kwh = rounded(self.m3(), self.wk())
+        return self._kwh
 
     def m3_between(self, start: date, end: date) -> Exact:
         """This contract's share of the point's volume."""

@@ -38,13 +38,14 @@ def period_draft(point: Point, contract: Contract, start: date, end: date) -> Dr
 
 
 def recurring_lines(period: Period, months: tuple[date, date]) -> list[Line]:
-    return [
-        *recurring.gas(period),
-        *recurring.monthly_fees(period, "subscription", *months),
-        *recurring.distribution_variable(period),
-        *recurring.monthly_fees(period, "fixed", *months),
-        *recurring.capacity_fee(period),
-    ]
+    lines: list[Line] = []
+    if any(terms.fields.sale for terms in period.contract.terms):
+        lines += recurring.gas(period)
+        lines += recurring.monthly_fees(period, "subscription", *months)
+    lines += recurring.distribution_variable(period)
+    lines += recurring.monthly_fees(period, "fixed", *months)
+    lines += recurring.capacity_fee(period)
+    return lines
 
 
 def _lines(period: Period) -> list[Line]:

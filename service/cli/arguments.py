@@ -4,7 +4,7 @@ from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 from datetime import date, datetime
 
-from events.values import as_instant, parse_day, parse_moment
+from events.values import parse_day, parse_instant
 
 ROLES = ("intake", "worker", "relay", "scheduler", "http")
 _EXIT_CODES = "Exit codes: 0 done, 1 differences or trouble found, 2 refused, 3 a server does not answer."
@@ -19,7 +19,7 @@ def _day(text: str) -> date:
 
 def _instant(text: str) -> datetime:
     _day(text)
-    return as_instant(parse_moment(text))
+    return parse_instant(text)
 
 
 def _roles(text: str) -> list[str]:

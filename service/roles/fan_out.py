@@ -26,9 +26,10 @@ async def fan_out_chunk(connection: Connection, cache: SharedCache, scanned: int
     )
     if fact is None:
         return False
-    if not fact["cursor"]:
+    if fact["effective"] > cache.passes_know:
         # A pass that began without this fact must commit first, or the scan would not see what it billed.
         await wait_for_passes(connection)
+        cache.passes_know = catalog.position
     event = load_event(fact["body"], fact["position"])
     dependents = Dependents.of(event, catalog.shared.with_added(fact["effective"] - 1, ()))
     async with connection.transaction():

@@ -8,7 +8,7 @@ from fastapi import Depends, Path, Query, Request
 from pydantic import StringConstraints
 
 from events.store import Connection
-from events.values import WARSAW, as_instant, parse_moment
+from events.values import WARSAW, parse_instant
 from service.errors import Refused
 from service.operations.paging import LARGEST_PAGE
 from service.runtime import Runtime
@@ -36,7 +36,7 @@ def _as_of(
 ) -> datetime | None:
     try:
         # An unescaped + in a query string arrives as a space.
-        return as_instant(parse_moment(as_of[:16] + as_of[16:].replace(" ", "+"))) if as_of else None
+        return parse_instant(as_of[:16] + as_of[16:].replace(" ", "+")) if as_of else None
     except ValueError as error:
         raise Refused(f"as_of: {error}") from None
 

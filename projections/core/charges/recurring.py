@@ -69,8 +69,6 @@ def distribution_variable(period: Period) -> Iterator[Line]:
 
 def gas(period: Period) -> Iterator[Line]:
     """Price × quantity; scaled by the month's calorific value, or shared with resale, where the tariff says so."""
-    if not any(conditions.sale for _, _, conditions in period.parts):
-        return
     resold = {
         e.data.month: e for e in period.point.facts.latest(ResaleDeclared) if e.data.contract == period.contract.name
     }

@@ -1,0 +1,190 @@
+"""Measures everything in one run, prints a table and writes bench.json."""
+
+import argparse
+import asyncio
+import json
+import os
+import sys
+import tempfile
+import time
+from decimal import Decimal
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import orjson
+import psutil
+
+from benchmarks import baselines, fleet, history, latency, offline
+from benchmarks.rig import Rig
+from service.cli.terminal import print_table
+from service.local.postgres import Postgres
+from tests.support.apache_kafka import ApacheKafka
+from tests.support.population import month_after
+
+POSTGRES = {"fsync": "on", "synchronous_commit": "on", "shared_buffers": "4GB", "max_wal_size": "16GB"}
+TARGETS = {
+    "intake_vs_insert": ("intake_per_s", "bare_insert_per_s", "≥", 0.5),
+    "intake_vs_eventsourcing": ("intake_per_s", "eventsourcing_batch_per_s", "≥", 1.5),
+    "bills_vs_eventsourcing": ("bills_per_s", "eventsourcing_single_per_s", "≥", 3),
+    "replay_vs_bills": ("replay_per_s", "bills_per_s", "≥", 2),
+    "history_cost": ("correction_10_years_ms", "correction_1_year_ms", "≤", 2),
+    "busy_vs_idle_latency": ("busy_p99_ms", "idle_p99_ms", "≤", 5),
+    "two_workers_vs_one": ("month_end_tenth_one_worker_s", "month_end_tenth_s", "≥", 1),
+    "service_growth": ("month_end_s", "month_end_tenth_s", "≤", 12),
+    "offline_growth": ("offline_s", "offline_tenth_s", "≤", 12),
+}
+MONTH = fleet.HISTORY_MONTHS
+NEW_RATE = "5.000"
+STARTED = time.monotonic()
+Figures = dict[str, float]
+
+
+def note(figures: Figures, **new: float) -> None:
+    figures |= new
+    values = ", ".join(f"{name} {value:,.2f}" for name, value in new.items())
+    print(f"[{time.monotonic() - STARTED:4.0f} s] {values}", file=sys.stderr, flush=True)
+
+
+def history_of(points: int) -> Any:
+    return chain(fleet.opening(points), *(fleet.month_of_events(points, month) for month in range(MONTH + 1)))
+
+
+async def intake(rig: Rig, figures: Figures, events: list[tuple[str, bytes]]) -> None:
+    """Events wait in Kafka; timed from the first stored batch, which is left out of the count, to the last."""
+    url, bodies = rig.deployment.settings.database, [body for _, body in events]
+    note(figures, bare_insert_per_s=await baselines.bare_insert(url, bodies))
+    note(figures, eventsourcing_batch_per_s=baselines.eventsourcing_saves(url, bodies[-40_000:], 1_000))
+    note(figures, eventsourcing_single_per_s=baselines.eventsourcing_saves(url, bodies[-4_000:], 1))
+    head = await rig.connection.fetchval("SELECT position FROM log_head")
+    await rig.produce(events)
+    async with rig.serving("intake"), asyncio.timeout(300):
+        while await rig.connection.fetchval("SELECT position FROM log_head") < head + len(events):
+            await asyncio.sleep(0.2)
+    count, span = await rig.connection.fetchrow(
+        """SELECT count(*) FILTER (WHERE stored_at > first), max(stored_at) - min(first)
+        FROM events, (SELECT min(stored_at) AS first FROM events WHERE position > $1) start WHERE position > $1""",
+        head,
+    )
+    assert not await rig.connection.fetchval("SELECT count(*) FROM events WHERE subject = 'dead-letters'")
+    note(figures, intake_per_s=count / span.total_seconds())
+
+
+async def check_published(rig: Rig, points: int, probed: set[int]) -> int:
+    """Every timed bill, as read back from Kafka, against the benchmark's own arithmetic."""
+    checked = set()
+    async for record in rig.deployment.records("bills"):
+        data = orjson.loads(record.value)["data"]
+        number, start = int(data["contract"][1:]), data["period"]["start"]
+        month = (int(start[:4]) - fleet.FIRST.year) * 12 + int(start[5:7]) - 1
+        if data["version"] == 1 or number not in probed:
+            expected = fleet.expected_gross(number, month, NEW_RATE if data["version"] > 1 else None)
+            assert Decimal(data["gross"]) == expected, (data, expected)
+            checked.add((number, month, data["version"]))
+    assert len(checked) == 2 * points - len(probed), len(checked)
+    return len(checked)
+
+
+async def latencies(rig: Rig, figures: Figures, points: int) -> set[int]:
+    households = [n for n in (number * 7919 % points for number in range(points)) if not fleet.is_plant(n)]
+    numbers, month = iter(households), MONTH
+
+    async def first_300(count: int) -> bool:
+        return count < min(300, points // 4)
+
+    async def while_busy(count: int) -> bool:
+        if not count:
+            rates = {group: {"variable": f"{NEW_RATE} gr/kWh"} for group, _, _ in [*fleet.HOUSEHOLDS, fleet.PLANT]}
+            day = month_after(fleet.FIRST, month)
+            await rig.append([fleet.encoded("tariff.amended", "psg", "change", day, valid_from=day, groups=rates)])
+        return bool(count % 5) or await rig.is_busy()
+
+    idle = await latency.probe(rig, numbers, month, first_300)
+    started = time.perf_counter()
+    busy = await latency.probe(rig, numbers, month, while_busy)
+    await rig.until_idle()
+    note(figures, rebilling_per_s=points / (time.perf_counter() - started), busy_probes=len(busy))
+    for name, found in (("idle", idle), ("busy", busy)):
+        note(figures, **{f"{name}_p{share}_ms": latency.percentile(found, share / 100) for share in (50, 99)})
+    rows = await rig.connection.fetch(
+        "SELECT subject FROM events WHERE position > (SELECT max(position) - 3 * $1 FROM events) AND id LIKE '%-late'",
+        points,
+    )
+    return {int(row[0][-9:]) for row in rows}
+
+
+async def national(rig: Rig, figures: Figures, points: int) -> None:
+    events = history_of(points)
+    await intake(rig, figures, list(islice(events, 3 * points)))
+    await rig.append(events)
+    inputs, size = await rig.connection.fetchval("SELECT position FROM log_head"), await rig.size("events")
+    note(figures, bytes_per_event=size / inputs)
+    await rig.bill_history(MONTH - 1)
+    note(figures, bytes_per_bill=(await rig.size("events", "bills") - size) / (points * MONTH))
+    started = time.perf_counter()
+    report = json.loads(await rig.deployment.command("replay", "--json"))
+    assert report["bills_checked"] == points * MONTH, report
+    note(figures, replay_per_s=report["bills_checked"] / (time.perf_counter() - started))
+    async with rig.serving("intake,relay,http", "worker") as services, rig.serving("worker") as second:
+        seconds = await rig.month_end(MONTH)
+        note(figures, month_end_s=seconds, bills_per_s=points / seconds)
+        probed = await latencies(rig, figures, points)
+        processes = [psutil.Process(service.process.pid) for service in services + second]
+        before = [sum(process.cpu_times()[:2]) for process in processes]
+        started = time.perf_counter()
+        note(figures, bills_checked=await check_published(rig, points, probed))
+        used = max(sum(process.cpu_times()[:2]) - then for process, then in zip(processes, before, strict=True))
+        note(figures, idle_cpu_percent=100 * used / (time.perf_counter() - started))
+    note(figures, peak_rss_mb=rig.peak_rss_mb)
+
+
+async def tenth(rig: Rig, figures: Figures, points: int) -> None:
+    await rig.append(history_of(points))
+    await rig.bill_history(MONTH - 1)
+    async with rig.serving("relay", "worker", "worker"):
+        note(figures, month_end_tenth_s=await rig.month_end(MONTH))
+    async with rig.serving("relay", "worker"):
+        await rig.append(fleet.month_of_events(points, MONTH + 1))
+        note(figures, month_end_tenth_one_worker_s=await rig.month_end(MONTH + 1))
+    note(figures, peak_rss_tenth_mb=rig.peak_rss_mb)
+
+
+async def measure(points: int, folder: Path) -> Figures:
+    figures: Figures = {"points": points, "cores": os.cpu_count() or 0}
+    note(figures, bill_start_s=offline.start_seconds())
+    note(
+        figures,
+        offline_tenth_s=offline.seconds_for(points // 100, folder),
+        offline_s=offline.seconds_for(points // 10, folder),
+    )
+    with Postgres(**POSTGRES) as postgres, ApacheKafka(folder) as broker:
+        async with Rig.create("history", folder, postgres, broker) as rig:
+            found = await history.correction_milliseconds(rig)
+            note(figures, correction_1_year_ms=found[1], correction_10_years_ms=found[10])
+        async with Rig.create("tenth", folder, postgres, broker) as rig:
+            await tenth(rig, figures, points // 10)
+        async with Rig.create("national", folder, postgres, broker) as rig:
+            await national(rig, figures, points)
+    return figures | {"total_s": time.monotonic() - STARTED}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--points", type=int, default=100_000)
+    with tempfile.TemporaryDirectory(prefix="gasbill-bench-") as folder:
+        figures = asyncio.run(measure(parser.parse_args().points, Path(folder)))
+    ratios = {key: figures[top] / figures[bottom] for key, (top, bottom, _, _) in TARGETS.items()}
+    rows = [
+        [key, f"{ratios[key]:.2f}", f"{sign} {target}", "met" if (ratios[key] >= target) == (sign == "≥") else "MISSED"]
+        for key, (_, _, sign, target) in TARGETS.items()
+    ]
+    print_table(
+        ["key", ">measured", ">target", ""], rows + [[name, f"{value:,.2f}"] for name, value in figures.items()]
+    )
+    Path("bench.json").write_text(
+        json.dumps({key: round(value, 3) for key, value in (ratios | figures).items()}, indent=1)
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -55,7 +55,7 @@ async def intake(rig: Rig, figures: Figures, events: list[tuple[str, bytes]]) ->
     url, bodies = rig.deployment.settings.database, [body for _, body in events]
     note(figures, bare_insert_per_s=await baselines.bare_insert(url, bodies))
     note(figures, eventsourcing_batch_per_s=baselines.eventsourcing_saves(url, bodies[-40_000:], 1_000))
-    note(figures, eventsourcing_single_per_s=baselines.eventsourcing_saves(url, bodies[-4_000:], 1))
+    note(figures, eventsourcing_single_per_s=baselines.eventsourcing_saves(url, bodies[-2_500:], 1))
     head = await rig.connection.fetchval("SELECT position FROM log_head")
     await rig.produce(events)
     async with rig.serving("intake"), asyncio.timeout(300):
@@ -115,7 +115,7 @@ async def latencies(rig: Rig, figures: Figures, points: int) -> set[int]:
 
 async def national(rig: Rig, figures: Figures, points: int) -> None:
     events = history_of(points)
-    await intake(rig, figures, list(islice(events, 3 * points)))
+    await intake(rig, figures, list(islice(events, 2 * points)))
     await rig.append(events)
     inputs, size = await rig.connection.fetchval("SELECT position FROM log_head"), await rig.size("events")
     note(figures, bytes_per_event=size / inputs)

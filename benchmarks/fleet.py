@@ -1,10 +1,11 @@
 """The benchmark's points, and their bills worked out apart from gasbill's own arithmetic."""
 
-import json
 from collections.abc import Iterator
 from datetime import date, timedelta
 from decimal import ROUND_HALF_UP, Decimal
 from functools import cache
+
+import orjson
 
 from events.bundled import FOLDER, read_tariff
 from tests.support.population import month_after, six
@@ -21,7 +22,7 @@ CAPACITY = 1500
 
 def encoded(kind: str, subject: str, name: str, day: date, **data: object) -> tuple[str, bytes]:
     head = {"specversion": "1.0", "id": f"{subject}-{name}", "source": "bench", "type": kind, "subject": subject}
-    return subject, json.dumps(head | {"time": f"{day}T08:00:00Z", "data": data}, default=str).encode()
+    return subject, orjson.dumps(head | {"time": f"{day}T08:00:00Z", "data": data}, default=str)
 
 
 def point_name(number: int) -> str:

@@ -79,6 +79,12 @@ class Rig:
     async def bill_history(self, month: int) -> None:
         """Issued and stored as usual, and taken as published long ago."""
         await self.append([fleet.run(month)])
+        # A year's backlog has many marks for each point, and one is enough.
+        await self.connection.execute(
+            """CREATE TEMPORARY TABLE last AS SELECT (SELECT position FROM log_head), false, point FROM marks
+            GROUP BY point;
+            TRUNCATE marks; INSERT INTO marks SELECT * FROM last ORDER BY point; DROP TABLE last"""
+        )
         async with self.serving("worker", "worker"):
             await self.until_idle(published=False)
         await self.connection.execute("TRUNCATE outbox")

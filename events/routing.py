@@ -4,7 +4,7 @@ from datetime import date
 
 from events.envelope import AnyEvent
 from events.payloads.incidents import RestrictionImposed
-from events.payloads.metering import MeterRecorded
+from events.payloads.metering import MeterRead, MeterRecorded
 from events.payloads.operations import ALL_POINTS, BillingRun, EventRetracted
 from events.payloads.publications import Publication
 from events.values import local_date
@@ -23,10 +23,11 @@ def is_listable(event: AnyEvent) -> bool:
 
 
 def relevant_until(event: AnyEvent) -> date | None:
-    """A recording need not be loaded for periods that start after this day. None for any other event.
+    """A pass over later days may leave this reading or recording out. None for any other event.
 
-    Its `time` counts too, as a late correction can put a waiver on periods after its own.
+    A recording's `time` counts too, as a late correction can put a waiver on periods after its own.
     """
-    if type(event.data) is not MeterRecorded:
-        return None
-    return max(event.data.days()[1], local_date(event.time))
+    data = event.data
+    if type(data) is MeterRead:
+        return data.at
+    return max(data.days()[1], local_date(event.time)) if type(data) is MeterRecorded else None

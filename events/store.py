@@ -13,6 +13,7 @@ import orjson
 from events.bundled import bundled_bodies
 from events.envelope import OPERATOR_SOURCE, AnyEvent, Json, envelope, load_event
 from events.payloads.incidents import RestrictionImposed
+from events.payloads.metering import MeterRecorded
 from events.routing import is_shared, relevant_until
 
 if TYPE_CHECKING:
@@ -53,9 +54,8 @@ class Row(NamedTuple):
 
 
 def row_of(event: AnyEvent, body: str) -> Row:
-    until = relevant_until(event)
-    lane = "r" if until else "s" if is_shared(event) else "f"
-    return Row(event.source, event.id, event.data.event_type, event.subject, lane, until, body, event)
+    lane = "r" if type(event.data) is MeterRecorded else "s" if is_shared(event) else "f"
+    return Row(event.source, event.id, event.data.event_type, event.subject, lane, relevant_until(event), body, event)
 
 
 def record(event_id: str, event_type: str, subject: str, data: Json) -> Row:

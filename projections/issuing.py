@@ -11,6 +11,7 @@ from events import limits
 from events.envelope import DOCUMENT_SOURCE, Json
 from events.store import CHANNEL, Connection
 from projections import bills
+from projections.core import scope
 from projections.core.calculation import TooMuchAtOnce
 from projections.core.calendar import EARLIEST
 from projections.core.documents import HOLD_UPDATED
@@ -29,7 +30,7 @@ class Issuing:
     position: int
     _documents: list[tuple[str, str, str, bytes]] = field(default_factory=list)
     _entries: list[tuple[str, Entry]] = field(default_factory=list)
-    _states: list[tuple[str, int, date, date, bool]] = field(default_factory=list)
+    _states: list[tuple[str, int, date, date, date, bool]] = field(default_factory=list)
     _reshaped: list[tuple[str, list[str], list[str]]] = field(default_factory=list)
 
     async def add(self, result: Result) -> Sequence[Json]:
@@ -43,9 +44,8 @@ class Issuing:
             return ()
         self._documents += rows
         self._entries += [(name, entry) for entry in outcome.entries.values()]
-        self._states.append(
-            (name, point.known_since, outcome.next_due, outcome.billed_until, result.first_day == EARLIEST)
-        )
+        days = outcome.next_due, outcome.billed_until, scope.readings_needed_from(point)
+        self._states.append((name, point.known_since, *days, result.first_day == EARLIEST))
         if (point.recorders, point.subjects) != (result.state.recorders, result.state.subjects):
             self._reshaped.append((name, point.recorders, point.subjects))
         if len(self._documents) >= _DOCUMENTS_AT_ONCE:
@@ -56,10 +56,11 @@ class Issuing:
         await self._write_documents()
         if self._states:
             await self.connection.execute(
-                """UPDATE points SET seen = $6, known_since = new.known_since, next_due = new.next_due, parked = NULL,
+                """UPDATE points SET seen = $7, known_since = new.known_since, next_due = new.next_due, parked = NULL,
+                    readings_from = new.readings_from,
                     billed_until = greatest(new.billed_until, CASE WHEN NOT whole THEN points.billed_until END)
-                FROM unnest($1::text[], $2::bigint[], $3::date[], $4::date[], $5::boolean[])
-                    new (name, known_since, next_due, billed_until, whole)
+                FROM unnest($1::text[], $2::bigint[], $3::date[], $4::date[], $5::date[], $6::boolean[])
+                    new (name, known_since, next_due, billed_until, readings_from, whole)
                 WHERE point = name AND point = ANY ($1)""",
                 *zip(*self._states, strict=True),
                 self.position,

@@ -3,7 +3,7 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from operator import attrgetter
 from time import monotonic
@@ -22,6 +22,7 @@ from projections.core.reconcile import Outcome, reconcile
 
 _RECORDINGS_AT_ONCE = 2_000  # bounds memory when a batch has many hourly points
 _SECONDS_WITHOUT_YIELDING = 0.002
+_KEEPALIVE_SECONDS = 0.5
 _position = attrgetter("position")
 GiveWay = Callable[[], Awaitable[None]]
 
@@ -40,7 +41,7 @@ class PointState:
     recorders: list[str] = field(default_factory=list)
     subjects: list[str] = field(default_factory=list)
     listed_by: list[str] = field(default_factory=list)
-    parked: str | None = None
+    readings_from: date = EARLIEST
 
 
 @dataclass(slots=True)
@@ -58,10 +59,12 @@ class Result:
 async def load_states(connection: Connection, names: Sequence[str]) -> list[PointState]:
     rows = await connection.fetch(
         """SELECT name, coalesce(seen, 0), coalesce(known_since, 0), coalesce(recorders, '{}'),
-            coalesce(subjects, '{}'), ARRAY(SELECT subject FROM listings WHERE point = name), parked
+            coalesce(subjects, '{}'), ARRAY(SELECT subject FROM listings WHERE point = name),
+            coalesce(readings_from, $2)
         FROM unnest($1::text[]) name
         LEFT JOIN LATERAL (SELECT * FROM points WHERE point = name OFFSET 0) found ON true""",
         names,
+        EARLIEST,
     )
     return [PointState(*row) for row in rows]
 
@@ -80,14 +83,11 @@ class Pass:
     time: str = field(default_factory=lambda: datetime.now(UTC).isoformat())
     give_way: GiveWay = next_turn
     _yielded_at: float = 0
+    _spoke_at: float = field(default_factory=monotonic)
 
     async def results(self, states: Sequence[PointState]) -> AsyncIterator[Result]:
         """One for each point, in no set order."""
-        results = await self.scoped(states)
-        for result in results:
-            if result.error:
-                yield result
-        pending = [result for result in results if not result.error]
+        pending = await self.scoped(states)
         while pending:
             ledgers = await bills.load(self.connection, *_names_and_days(pending))
             again = []
@@ -95,30 +95,37 @@ class Pass:
                 await self._let_others_run()
                 name = result.state.name
                 try:
-                    ledger = ledgers[name] | self.overlay[name] if name in self.overlay else ledgers[name]
-                    result.point = point = result.point or self.point(result)
-                    result.outcome = reconcile(point, ledger, self.time, result.first_day, self.because)
+                    if not result.error:
+                        ledger = ledgers[name] | self.overlay[name] if name in self.overlay else ledgers[name]
+                        result.point = point = result.point or self.point(result)
+                        result.outcome = reconcile(point, ledger, self.time, result.first_day, self.because)
                 except NeedsHistory:
-                    again.append(Result(result.state, events=result.events))
+                    again.append(replace(result.state, seen=0, readings_from=EARLIEST))
                     continue
                 except Exception as error:
                     result.error = error
                 yield result
                 result.point, result.outcome, result.events = None, None, []
-            pending = again
+            pending = await self.scoped(again) if again else []
 
     def point(self, result: Result) -> Point:
         state = result.state
         known_since = state.known_since or next((e.position for e in result.events if e.subject == state.name), 0)
         recorders = state.recorders if result.first_day > EARLIEST else ()
-        return Point(state.name, result.events, self.catalog, known_since, result.first_day, recorders)
+        return Point(
+            state.name, result.events, self.catalog, known_since, result.first_day, recorders, state.readings_from
+        )
 
     async def scoped(self, states: Sequence[PointState]) -> list[Result]:
         """Each point's facts and new recordings, and from them the first day that needs calculating."""
+        if self.since < LATEST:
+            states = [replace(state, readings_from=EARLIEST) for state in states]
         rows = await self.connection.fetch(
-            """SELECT n, position, body FROM unnest($1::text[], $2::bigint[]) WITH ORDINALITY wanted (name, seen, n),
+            """SELECT n, position, body FROM unnest($1::text[], $2::bigint[], $4::date[])
+                WITH ORDINALITY wanted (name, seen, readings_from, n),
             LATERAL (
                 SELECT position, body FROM events WHERE subject = name AND lane = 'f' AND position <= $3
+                AND (relevant_until IS NULL OR relevant_until >= readings_from OR position > seen)
                 UNION ALL
                 SELECT position, body FROM events
                 WHERE subject = name AND lane = 'r' AND seen > 0 AND position > seen AND position <= $3
@@ -126,28 +133,33 @@ class Pass:
             [state.name for state in states],
             [state.seen for state in states],
             self._stored_until(),
+            [state.readings_from for state in states],
         )
         bodies: list[list[tuple[str, int]]] = [[] for _ in states]
         for number, position, body in rows:
             bodies[number - 1].append((body, position))
         listing = await self._listing_events(states)
-        results = []
+        results, wider = [], []
         for state, stored in zip(states, bodies, strict=True):
             await self._let_others_run()
             result = Result(state)
-            results.append(result)
             try:
                 events = [load_event(body, position) for body, position in stored]
                 events += [event for subject in state.listed_by for event in listing[subject]]
                 result.events = sorted([*events, *self.extra.get(state.name, ())], key=_position)
                 if state.seen and self.since > EARLIEST:
-                    point = Point(state.name, result.events, self.catalog, state.known_since, LATEST, state.recorders)
+                    window = LATEST, state.recorders, state.readings_from
+                    point = Point(state.name, result.events, self.catalog, state.known_since, *window)
                     result.first_day = scope.first_day(point, state.seen, state.recorders, self.since)
+                    if result.first_day < state.readings_from:
+                        wider.append(replace(state, readings_from=EARLIEST))
+                        continue
                     if not point.recorders and state.known_since:  # nothing more to load, so keep the work done
                         point.known_from, result.point = result.first_day, point
             except Exception as error:
                 result.error = error
-        return results
+            results.append(result)
+        return results + (await self.scoped(wider) if wider else [])
 
     async def with_recordings(self, results: list[Result]) -> AsyncIterator[Result]:
         recorded = [result for result in results if result.point is None]
@@ -167,8 +179,11 @@ class Pass:
             bodies = {row[0]: row[1] for row in await self.connection.fetch(query, positions)} if positions else {}
             for result in group:
                 if missing := set(wanted[result.state.name]).difference(map(_position, result.events)):
-                    loaded = [load_event(bodies.pop(position), position) for position in missing]
-                    result.events = sorted(result.events + loaded, key=_position)
+                    try:
+                        loaded = [load_event(bodies.pop(position), position) for position in missing]
+                        result.events = sorted(result.events + loaded, key=_position)
+                    except Exception as error:
+                        result.error = error
                 yield result
 
     def _stored_until(self) -> int:
@@ -193,6 +208,9 @@ class Pass:
         if monotonic() - self._yielded_at > _SECONDS_WITHOUT_YIELDING:
             await self.give_way()
             self._yielded_at = monotonic()
+            if self._yielded_at - self._spoke_at > _KEEPALIVE_SECONDS:
+                await self.connection.execute("SELECT")  # or a long calculation would pass for a frozen process
+                self._spoke_at = self._yielded_at
 
 
 def _names_and_days(results: list[Result]) -> tuple[list[str], list[date]]:

@@ -1,10 +1,12 @@
 """Real servers for the tests. A server that cannot start fails its tests; nothing is skipped."""
 
+from dataclasses import replace
 from itertools import count
 
 import asyncpg
 import pytest
 
+from projections.core import pricing
 from service import database
 from service.local.postgres import Postgres
 from service.local.tansu import Tansu
@@ -71,3 +73,17 @@ async def deployment(new_database, broker, tmp_path):
     environment = {"GASBILL_DATABASE": await new_database(), "GASBILL_TOPIC_PREFIX": f"test{next(_numbers)}"}
     async with Deployment(tmp_path, environment | broker.environment()) as found:
         yield found
+
+
+@pytest.fixture
+def old_rule(monkeypatch):
+    """A release whose fixed fee was 1 zł too low at odd-numbered points; `undo` installs today's."""
+    real = pricing.recurring_lines
+
+    def wrong(period, months):
+        odd = int(period.point.name[2:]) % 2
+        return [replace(x, net=x.net - 100 * odd * (x.charge == "distribution_fixed")) for x in real(period, months)]
+
+    with monkeypatch.context() as patch:
+        patch.setattr(pricing, "recurring_lines", wrong)
+        yield patch

@@ -61,6 +61,7 @@ CREATE TABLE points (
     known_since bigint NOT NULL DEFAULT 0,
     next_due date NOT NULL DEFAULT '1900-01-01',
     billed_until date NOT NULL DEFAULT '1900-01-01',
+    readings_from date NOT NULL DEFAULT '1900-01-01',
     point text COLLATE "C" PRIMARY KEY,
     recorders text[] NOT NULL DEFAULT '{}',
     subjects text[] NOT NULL DEFAULT '{}',

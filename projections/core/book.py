@@ -1,7 +1,6 @@
 """A whole log in memory: billing with no server."""
 
 from collections import defaultdict
-from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -9,14 +8,14 @@ from events.bundled import bundled_events
 from events.envelope import OPERATOR_SOURCE, AnyEvent, Event, Json
 from events.parsing import BadEvent
 from events.payloads.incidents import RestrictionImposed
-from events.payloads.metering import MeterRecorded, RegisterState
+from events.payloads.metering import MeterRead, MeterRecorded, RegisterState
 from events.payloads.one_offs import OneOff
 from events.payloads.operations import ALL_POINTS, BillingRun, EventRetracted
 from events.routing import is_listable, is_shared, relevant_until
 from projections.core import scope
 from projections.core.calculation import TooMuchAtOnce
-from projections.core.calendar import EARLIEST
-from projections.core.catalog import SharedFacts
+from projections.core.calendar import EARLIEST, LATEST
+from projections.core.catalog import Catalog, SharedFacts
 from projections.core.holds import NeedsHistory
 from projections.core.ledger import Ledger
 from projections.core.point import Point
@@ -30,6 +29,7 @@ class _Account:
     ledger: Ledger = field(default_factory=dict)
     seen: int = 0
     recorders: list[str] = field(default_factory=list)
+    readings_from: date = EARLIEST
 
 
 class Book:
@@ -109,14 +109,38 @@ class Book:
             account.events[0].position,
             self._latest.isoformat(),
         )
-        whole = Point(name, events, catalog, known_since)
-        first_day = scope.first_day(whole, account.seen, account.recorders) if self.shortcuts else EARLIEST
-        account.seen, account.recorders = catalog.position, whole.recorders
-        if first_day > EARLIEST:
-            # Exactly what a worker would load, so that the tests of the shortcuts cover the service too.
-            loaded = [event for event in events if (day := relevant_until(event)) is None or day >= first_day]
-            ledger = {bill: entry for bill, entry in account.ledger.items() if entry.starts_on >= first_day}
-            with suppress(NeedsHistory):
-                point = Point(name, loaded, catalog, known_since, first_day, whole.recorders)
-                return reconcile(point, ledger, time, first_day)
-        return reconcile(whole, account.ledger, time)
+        shortcut = self._shortcut(name, account, events, catalog, time) if self.shortcuts and account.seen else None
+        if shortcut is None:
+            point = Point(name, events, catalog, known_since)
+            shortcut = point, reconcile(point, account.ledger, time)
+        point, outcome = shortcut
+        account.seen, account.recorders = catalog.position, point.recorders
+        account.readings_from = scope.readings_needed_from(point)
+        return outcome
+
+    def _shortcut(
+        self, name: str, account: _Account, events: list[AnyEvent], catalog: Catalog, time: str
+    ) -> tuple[Point, Outcome] | None:
+        """With only what a worker would load, so that the tests of the shortcuts cover the service too."""
+
+        def loaded(recordings_from: date) -> Point:
+            needed: dict[type, date] = {MeterRead: account.readings_from, MeterRecorded: recordings_from}
+            kept = [
+                event
+                for event in events
+                if event.position > account.seen
+                or (relevant_until(event) or LATEST) >= needed.get(type(event.data), EARLIEST)
+            ]
+            window = recordings_from, account.recorders, account.readings_from
+            return Point(name, kept, catalog, account.events[0].position, *window)
+
+        point = loaded(LATEST)
+        first_day = point.known_from = scope.first_day(point, account.seen, account.recorders)
+        if first_day == EARLIEST or first_day < account.readings_from:
+            return None
+        point = loaded(first_day) if point.recorders else point
+        ledger = {bill: entry for bill, entry in account.ledger.items() if entry.starts_on >= first_day}
+        try:
+            return point, reconcile(point, ledger, time, first_day)
+        except NeedsHistory:
+            return None

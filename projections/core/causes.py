@@ -7,9 +7,7 @@ from events.envelope import AnyEvent, Event
 from events.payloads.contracts import ContractEvent
 from events.payloads.metering import MeterRead, MeterRecorded
 from events.payloads.operations import ALL_POINTS, BillingRun, EventRetracted
-from events.routing import relevant_until
 from projections.core.calculation import calculate
-from projections.core.calendar import LATEST
 from projections.core.catalog import VAT_SUBJECTS
 from projections.core.folding import identity, target
 from projections.core.ledger import CANCELLED, Entry
@@ -43,7 +41,11 @@ class Causes:
             found += self._displacing(unused, entry)
         # Or it acts through another bill or a group; then all that is new and could have done so is named.
         suspects = [event for event in dict.fromkeys([*unused, *shared]) if type(event.data) is not BillingRun]
-        return found or [e for e in suspects if (relevant_until(e) or LATEST) >= entry.starts_on] or suspects
+        return (
+            found
+            or [e for e in suspects if type(e.data) is not MeterRecorded or e.data.days()[1] >= entry.starts_on]
+            or suspects
+        )
 
     def _displacing(self, unused: list[AnyEvent], entry: Entry) -> list[AnyEvent]:
         if entry.seen not in self._earlier:

@@ -48,6 +48,9 @@ class Estimator:
     day: date  # whose terms give the annual volume and the capacity
     wk: Callable[[], Exact]
 
+    def __post_init__(self) -> None:
+        self.point.require_readings()
+
     def first_available(
         self, methods: Sequence[Estimate], start: date, end: date, evidence: Evidence
     ) -> tuple[Exact, Estimate] | None:

@@ -33,6 +33,7 @@ class Gauge:
         self.estimated = False
 
     def volume(self, start: date, end: date) -> Exact:
+        self.point.require_readings(start)
         self._check_coverage(start, end)
         total: Exact = 0
         for first, last, hourly in self._by_recorder(start, end):

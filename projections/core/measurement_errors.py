@@ -41,6 +41,7 @@ def error_groups(point: Point, contract: Contract, issued: Sequence[Entry], sinc
     contexts: dict[int, Point] = {}
     others = [event.position for event in point.events if type(event.data) is not MeterRecorded]
     for error, concerned in _candidates(point, contract, since):
+        point.require_readings()
         if error.position <= first_seen and point.known_from == EARLIEST:
             continue
         position = max((other for other in others if other <= error.position), default=0)
@@ -77,7 +78,7 @@ def _candidates(point: Point, contract: Contract, since: date) -> Iterator[tuple
         elif isinstance(data, EventRetracted) and local_date(event.time) >= since:
             aim = target(cast(Event[EventRetracted], event))
             found = next((other.data for other in point.events[:index] if identity(other) == aim), None)
-            if found is None and point.recorders and point.known_from > EARLIEST:
+            if found is None and (point.readings_from > EARLIEST or (point.recorders and point.known_from > EARLIEST)):
                 raise NeedsHistory
             concerned = [found] if isinstance(found, RegisterState | MeterRecorded) else []
         if concerned and local_date(event.time) >= since:

@@ -20,6 +20,7 @@ from projections.core.conditions import Conditions
 from projections.core.contracts import Contract, contracts_of
 from projections.core.exact import ratio, rounded
 from projections.core.folding import Folded
+from projections.core.holds import NeedsHistory
 from projections.core.recordings import Recordings
 from projections.core.registers import Chain, chains_of
 
@@ -43,7 +44,7 @@ class Fault:
 
 class Point:
     """`events` are in the order stored. Recordings before `known_from` may be left out, if `recorders` names
-    the meters that made them."""
+    the meters that made them, and so may readings before `readings_from`."""
 
     def __init__(
         self,
@@ -53,12 +54,14 @@ class Point:
         known_since: int,
         known_from: date = EARLIEST,
         recorders: Sequence[str] = (),
+        readings_from: date = EARLIEST,
     ) -> None:
         self.name = name
         self.events = events
         self.catalog = catalog
         self.known_since = known_since
         self.known_from = known_from
+        self.readings_from = readings_from
         self.facts = Folded(events)
         self.recorders = sorted({*recorders, *(event.data.meter for event in self.facts.stated(MeterRecorded))})
         self.contracts = contracts_of(self.facts, catalog)
@@ -73,7 +76,11 @@ class Point:
         ]
         recorders = self.recorders if self.known_from > EARLIEST else ()
         catalog = self.catalog.shared.at(position)
-        return Point(self.name, events, catalog, self.known_since, self.known_from, recorders)
+        return Point(self.name, events, catalog, self.known_since, self.known_from, recorders, self.readings_from)
+
+    def require_readings(self, since: date = EARLIEST) -> None:
+        if since < self.readings_from:
+            raise NeedsHistory
 
     def contract(self, name: str) -> Contract | None:
         return next((contract for contract in self.contracts if contract.name == name), None)

@@ -143,6 +143,7 @@ class Profile:
 
     def _measured_annual(self, year_start: date) -> Exact | None:
         """The use between the year's last reading and the one closest to twelve months before it, scaled to a year."""
+        self.point.require_readings()
         start = self.contract.start
         if self.contract.on(year_start - DAY).fields.hourly:
             days = [start, max(start, add_months(year_start, -12)), year_start]

@@ -1,17 +1,22 @@
 """How far back new events can reach, so that only those periods are calculated again."""
 
-from datetime import date, datetime
+from bisect import bisect_right
+from collections.abc import Hashable
+from datetime import date, datetime, timedelta
 
 from events.payloads.base import MomentSpan, Payload
 from events.payloads.contracts import AdvancesAgreed
 from events.payloads.incidents import QualityMeasured
-from events.payloads.metering import MeterInstalled, MeterRead, MeterRecorded, RegisterState
-from events.payloads.operations import BillingRun
+from events.payloads.metering import MeterFaulted, MeterInstalled, MeterRead, MeterRecorded, MeterRemoved, RegisterState
+from events.payloads.operations import BillingRun, EventRetracted
 from events.values import WARSAW, local_date
 from projections.core.calendar import DAY, EARLIEST, LATEST
 from projections.core.catalog import VAT_SUBJECTS
 from projections.core.point import Point
 from projections.core.qualification import is_automatic
+
+_MONTH, _KEPT = timedelta(35), timedelta(55)
+_ERRORS = (EventRetracted, MeterFaulted, MeterInstalled, MeterRemoved)
 
 
 def first_day(point: Point, seen: int, recorders: list[str], since: date = LATEST) -> date:
@@ -33,6 +38,31 @@ def first_day(point: Point, seen: int, recorders: list[str], since: date = LATES
     if (before := point.through_at(seen)) != point.through:
         reach = min(reach, before, point.through)
     return _widened(point, reach)
+
+
+def readings_needed_from(point: Point) -> date:
+    """The next pass may leave out the readings before this day. That pays only where one meter is read every month:
+    estimates, qualification and periods between readings all look further back."""
+    days = point.reading_days
+    kept = bisect_right(days, point.through - _KEPT) - 1
+    if kept < 0 or days[-1] < point.through - _MONTH or point.recorders or point.facts.stated(AdvancesAgreed):
+        return EARLIEST
+    for contract in point.contracts:
+        if is_automatic(contract) or any(terms.fields.cycle == "readings" for terms in contract.terms):
+            return EARLIEST
+    stated: set[Hashable] = set()
+    for event in point.events:
+        data = event.data
+        key = data.key() if type(data) is MeterRead else None
+        if type(data) is MeterRead and data.qualifying:
+            return EARLIEST
+        # A measurement error can leave a waiver on any period that had ended by its `time`.
+        if (key in stated if key else type(data) in _ERRORS) and local_date(event.time) >= days[kept]:
+            return EARLIEST
+        stated.add(key)
+    chains = point.chains
+    in_use = len(chains) == 1 and not chains[0].strays and chains[0].meters[chains[0].name][0] < days[kept]
+    return days[kept] if in_use else EARLIEST
 
 
 def _has_long_memory(point: Point) -> bool:

@@ -23,8 +23,9 @@ class Standing:
 
     @staticmethod
     def first_day(events: Sequence[AnyEvent]) -> date:
-        """Stored recordings that end before it cannot matter."""
-        return min((e.data.days()[0] for e in events if isinstance(e.data, MeterRecorded)), default=LATEST)
+        """Stored readings and recordings from before it cannot matter."""
+        recorded = (event.data.days()[0] for event in events if isinstance(event.data, MeterRecorded))
+        return min([LATEST, *recorded, *(event.data.at for event in events if isinstance(event.data, MeterRead))])
 
     def add(self, event: AnyEvent) -> None:
         data, values = event.data, self._values[_series(event)]

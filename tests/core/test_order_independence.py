@@ -6,7 +6,7 @@ import pytest
 
 from events.payloads import PAYLOADS
 from tests.support.events import assert_deltas_add_up, bill, final, held
-from tests.support.population import Population
+from tests.support.population import KINDS, Population
 
 SEEDS = range(int(os.environ.get("GASBILL_TEST_SEEDS", 12)))
 
@@ -36,3 +36,10 @@ def test_calculating_only_what_an_event_can_reach_equals_the_full_calculation(se
 def test_the_population_uses_every_type_of_event_of_a_point():
     used = {one["type"] for one in Population(1, points=300).events}
     assert set(PAYLOADS) - used == {"tariff.published", "vat_rate.published"}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_leaving_old_readings_out_equals_the_full_calculation(seed):
+    monthly = [kind for kind in KINDS if not kind[4].keys() & {"hourly", "cycle", "region"} and kind[0] > "2025"]
+    events = Population(seed, points=6, kinds=monthly).disordered(seed, reach=10)
+    assert bill(events, every=3) == bill(events, shortcuts=False, every=3)

@@ -3,14 +3,12 @@
 import asyncio
 import csv
 import json
-from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 
 from events import store as log
 from projections.bills import create
-from projections.core import pricing
 from projections.rebuild import fold_all, rebuild
 from service import database
 from service.operations import replay
@@ -45,20 +43,6 @@ async def billed(store, points=1):
 def write(path, *events):
     path.write_text("".join(json.dumps(one) + "\n" for one in events))
     return path
-
-
-@pytest.fixture
-def old_rule(monkeypatch):
-    """A release whose fixed fee was 1 zł too low at odd-numbered points; `undo` installs today's."""
-    real = pricing.recurring_lines
-
-    def wrong(period, months):
-        odd = int(period.point.name[2:]) % 2
-        return [replace(x, net=x.net - 100 * odd * (x.charge == "distribution_fixed")) for x in real(period, months)]
-
-    with monkeypatch.context() as patch:
-        patch.setattr(pricing, "recurring_lines", wrong)
-        yield patch
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -24,13 +24,15 @@ class ApacheKafka(Server):
         super().__init__(folder / "kafka.log")
         self.folder, self.secured = folder, secured
         self.port, self.controller_port, self.secure_port = free_port(), free_port(), free_port()
+        self.advertised_port = self.port
         self.certificate = folder / "broker.crt"
 
     def environment(self):
         return {"GASBILL_KAFKA": f"{LOOPBACK}:{self.port}"}
 
     def start(self):
-        java = ["java", "-Xmx768m", "-XX:+UseSerialGC", "-cp", classpath()]
+        # The optimising compiler would take more CPU in a short run than it saves.
+        java = ["java", "-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", classpath()]
         settings = self.folder / "server.properties"
         if not settings.exists():
             settings.write_text("".join(f"{name}={value}\n" for name, value in self._settings().items()))
@@ -51,7 +53,7 @@ class ApacheKafka(Server):
             "controller.quorum.voters": f"1@{LOOPBACK}:{self.controller_port}",
             "controller.listener.names": "CONTROLLER",
             "listeners": f"{listeners},CONTROLLER://{LOOPBACK}:{self.controller_port}",
-            "advertised.listeners": listeners,
+            "advertised.listeners": listeners.replace(f":{self.port}", f":{self.advertised_port}"),
             "log.dirs": self.folder / "kafka-data",
             "auto.create.topics.enable": "false",
             "offsets.topic.replication.factor": 1,

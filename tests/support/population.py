@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 # First month, sale, distribution, capacity, and the other fields of the contract.
 KINDS = [
     ("2025-01", None, ("psg", "W-3.6_WA"), None, {}),
+    ("2025-05", ("rcekoenergia", "G-1"), ("psg", "W-2.1_TA"), None, {"annual_m3": 1000}),
     ("2025-05", None, ("psg", "auto"), None, {"region": "PO", "annual_m3": 900}),
     ("2025-01", ("rcekoenergia", "G-1"), ("psg", "W-2.1_GD"), None, {"cycle": "readings"}),
     ("2025-06", ("rcekoenergia", "G-2"), ("psg", "W-6A.1_TA"), 900, {"hourly": True, "resale_price": "0.3 zł/kWh"}),
@@ -38,12 +39,12 @@ def six(day):
 class Population:
     """`events` are in the order of their `time`, and end with a run that makes everything due."""
 
-    def __init__(self, seed, points, general_runs=True):
+    def __init__(self, seed, points, kinds=KINDS):
         self.chance = random.Random(seed)
         self.events = []
         self._shared = set()
         for number in range(points):
-            self._point(f"P-{number}", self.chance.choice(KINDS), general_runs)
+            self._point(f"P-{number}", self.chance.choice(kinds))
         for one in list(self.events):
             if self.chance.random() < (0.01 if one["type"] == "contract.started" else 0.03):
                 self._retract(one)
@@ -75,7 +76,7 @@ class Population:
     def _maybe(self, probability):
         return self.chance.random() < probability
 
-    def _publications(self, first, area, choices, general_runs):
+    def _publications(self, first, area, choices):
         chance = self.chance
         for offset in range(-1, MONTHS + 1):
             month, after = month_after(first, offset), month_after(first, offset + 1)
@@ -91,7 +92,7 @@ class Population:
                 elif subject != "all":
                     price = f"{chance.randint(18, 30)}.5 gr/kWh"
                     self._add("reference_price.published", subject, month, month=f"{month:%Y-%m}", price=price)
-                elif general_runs:
+                else:
                     self._add("billing.run", "all", after + timedelta(4), through=after)
         for tariff, group in choices:
             if group != "auto" and (tariff, group) not in self._shared:
@@ -103,13 +104,13 @@ class Population:
                     "tariff.amended", tariff, valid + timedelta(chance.randint(-9, 50)), valid_from=valid, groups=rates
                 )
 
-    def _point(self, point, kind, general_runs):
+    def _point(self, point, kind):
         chance = self.chance
         month, sale, distribution, capacity, more = kind
         first = date.fromisoformat(month + "-01")
         start, end = first + timedelta(chance.choice([0, 0, 0, 11])), month_after(first, MONTHS)
         area = f"A-{month[:4]}-{chance.randrange(2)}"
-        self._publications(first, area, [choice for choice in (sale, distribution) if choice], general_runs)
+        self._publications(first, area, [choice for choice in (sale, distribution) if choice])
         terms = {"customer": f"K-{point}", "area": area, **more} | ({"capacity": capacity} if capacity else {})
         for side, choice in (("sale", sale), ("distribution", distribution)):
             terms |= {side: {"tariff": choice[0], "group": choice[1]}} if choice else {}
@@ -128,7 +129,7 @@ class Population:
                 self._add("allocation.declared", point, day(), start=day(), shares={"C-1": 30, "C-2": 70})
         if capacity and self._maybe(0.3):
             self._add("contract.changed", point, day(), contract="C-1", start=day(), capacity=capacity - 20)
-        if not general_runs or self._maybe(0.2):
+        if self._maybe(0.2):
             for through in sorted(day() for _ in range(3)):
                 self._add("billing.run", point, through, through=through)
         self._metering(point, start, end, capacity, more.get("hourly"), day)

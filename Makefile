@@ -1,0 +1,52 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PYTEST := $(BIN)/pytest -q -n 2
+
+.PHONY: demo install test test-kafka test-browser test-install lint chaos bench schemas
+
+demo: .venv/.demo
+	$(BIN)/gasbill demo
+
+install: .venv/.dev
+
+test: .venv/.dev
+	$(PYTEST)
+
+# Needs Java 17 and Maven.
+test-kafka: .venv/.dev tests/kafka/target/dependency
+	$(PYTEST) --apache-kafka -m broker
+
+# Needs Chromium on PATH, or its path in CHROMIUM. Leaves screenshots/.
+test-browser: .venv/.dev
+	$(BIN)/pytest -q -m browser
+
+test-install: .venv/.dev
+	$(PYTEST) -m install
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+chaos: .venv/.dev tests/kafka/target/dependency
+	$(BIN)/python -m tests.chaos $(ARGS)
+
+bench: .venv/.dev tests/kafka/target/dependency
+	$(BIN)/python -m compileall -q events projections service
+	$(BIN)/python -m benchmarks $(ARGS)
+
+schemas: .venv/.dev
+	$(BIN)/gasbill schemas docs/schemas
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.%: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install -q --disable-pip-version-check -c constraints.txt -e '.[$*]'
+	$(BIN)/python -m compileall -q events projections service
+	touch $@
+
+tests/kafka/target/dependency: tests/kafka/pom.xml
+	rm -rf $@
+	mvn -q -B -f $< dependency:copy-dependencies

@@ -1,0 +1,140 @@
+"""Feeds a generated population to the service while faults are injected, and then checks the result."""
+
+import argparse
+import asyncio
+import json
+import random
+import sys
+import tempfile
+import time
+from contextlib import AsyncExitStack
+from pathlib import Path
+
+from aiokafka.errors import KafkaError
+
+from events.payloads import PAYLOADS
+from service import database
+from service.local.gasbill import Gasbill
+from service.local.postgres import Postgres
+from service.local.processes import LOOPBACK
+from service.roles.relay import new_producer
+from tests.chaos.checks import check
+from tests.chaos.faults import Faults
+from tests.chaos.proxy import Proxy
+from tests.support.apache_kafka import ApacheKafka
+from tests.support.deployment import Deployment
+from tests.support.population import Population
+
+SERVICES = 3
+# Short, so that a freeze of a few seconds outlasts them. The guard previews as usual, and never needs an operator.
+SETTINGS = {"KAFKA_SESSION_TIMEOUT_MS": 3000, "STALL_SECONDS": 6, "BATCH_POINTS": 30, "GUARD_ZLOTY": 10**12}
+BAD_RECORDS = [b"not json", b"\xff\xfe", None, b'{"specversion":"1.0","id":"\\u0000"}']
+
+
+def records_of(events, chance):
+    """With bad records among them. A conflicting event follows its original in the same partition."""
+    for one in events:
+        topic, key = PAYLOADS[one["type"]].topic, one["subject"].encode()
+        yield topic, json.dumps(one).encode(), key
+        if chance.random() < 0.004:
+            yield topic, chance.choice([*BAD_RECORDS, json.dumps(one | {"time": "2030-01-01T00:00:00Z"}).encode()]), key
+
+
+class Feeder:
+    """A producer that resends until the broker confirms, as a metering system would."""
+
+    def __init__(self, settings):
+        self.settings, self.producer, self.sent = settings, None, 0
+
+    async def send(self, records):
+        for _ in range(200):
+            try:
+                async with asyncio.timeout(20):
+                    if self.producer is None:
+                        self.producer = new_producer(self.settings)
+                        await self.producer.start()
+                    sends = [await self.producer.send(self.settings.topic(t), value, key) for t, value, key in records]
+                    await asyncio.gather(*sends)
+                self.sent += len(records)
+                return
+            except (KafkaError, OSError):
+                await self.close()
+                await asyncio.sleep(0.5)
+        raise TimeoutError("the broker stays away")
+
+    async def close(self):
+        if producer := self.producer:
+            self.producer = None
+            await asyncio.wait([stopping := asyncio.create_task(producer.stop())], timeout=2)
+            stopping.cancel()
+
+    async def trickle(self, records, seconds):
+        step = max(1, -(-len(records) // 8))
+        for start in range(0, len(records), step):
+            await asyncio.gather(self.send(records[start : start + step]), asyncio.sleep(seconds / 8))
+
+
+async def run(options, population, folder):
+    chance = random.Random(options.seed)
+    events = population.disordered(options.seed, reach=len(population.events) // 25)
+    records = list(records_of(events[:-1], chance))
+    async with AsyncExitStack() as stack:
+        postgres, broker = stack.enter_context(Postgres(fsync="on")), ApacheKafka(folder)
+        proxies = [await stack.enter_async_context(Proxy(server.port)) for server in (postgres, broker)]
+        broker.advertised_port = proxies[1].port
+        stack.enter_context(broker)
+        addresses = {"DATABASE": postgres.url().replace(str(postgres.port), str(proxies[0].port))}
+        addresses["KAFKA"] = f"{LOOPBACK}:{proxies[1].port}"
+        deployment = await stack.enter_async_context(
+            Deployment(folder, {f"GASBILL_{k}": v for k, v in addresses.items()})
+        )
+        environment = deployment.environment | {f"GASBILL_{name}": str(value) for name, value in SETTINGS.items()}
+        program = sys.executable, "-m", "tests.chaos.early_commit" if options.commit_early else "service"
+        deployment.services += [Gasbill(folder, environment, program=program) for _ in range(SERVICES)]
+        await asyncio.gather(*(asyncio.to_thread(service.start) for service in deployment.services))
+        faults = Faults(chance, deployment.services, postgres, broker, proxies, deployment.settings)
+        feeder, plan = Feeder(deployment.settings), faults.plan(options.faults)
+        stack.push_async_callback(feeder.close)
+        for number, fault in enumerate(plan):
+            share = records[len(records) * number // len(plan) : len(records) * (number + 1) // len(plan)]
+            feeding = asyncio.create_task(feeder.trickle(share, options.pace))
+            await asyncio.sleep(chance.random() * options.pace / 3)
+            await faults.inject(fault)
+            await feeding
+            if number % 20 == 19:
+                print(f"{number + 1} faults, {feeder.sent} records", file=sys.stderr, flush=True)
+        await asyncio.sleep(9)  # the last freeze ends
+        for _ in range(2):  # the last run must come after every point is known
+            await deployment.settled(1500)
+            await feeder.send([("operations", json.dumps(population.last_run).encode(), b"all")])
+        status = await deployment.settled(1500)
+        faults.check_alive()
+        violations = faults.unexpected_exits + [
+            f"{point} is parked: {why}" for point, why in status.parked_points.items()
+        ]
+        for service in deployment.services:
+            violations += [] if await asyncio.to_thread(service.is_ready) else ["a service did not recover"]
+        async with database.session(deployment.settings) as connection:
+            found, counts = await check(deployment, connection, population)
+    sent = {"events": len(population.events), "records": feeder.sent, "faults": dict(faults.counts)}
+    return violations + found, sent | counts
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--points", type=int, default=11_500)
+    parser.add_argument("--faults", type=int, default=220)
+    parser.add_argument("--pace", type=float, default=3, help="seconds between faults, at least")
+    parser.add_argument("--commit-early", action="store_true", help="break the service; succeed only if loss is found")
+    options, started = parser.parse_args(), time.monotonic()
+    with tempfile.TemporaryDirectory(prefix="gasbill-chaos-") as folder:
+        violations, figures = asyncio.run(run(options, Population(options.seed, options.points), Path(folder)))
+    figures |= {"seed": options.seed, "seconds": round(time.monotonic() - started), "violations": len(violations)}
+    print(*violations[:10], json.dumps(figures, indent=1), sep="\n")
+    caught = any("is not stored once" in violation for violation in violations)
+    return int(not caught if options.commit_early else bool(violations))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

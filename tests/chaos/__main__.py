@@ -3,6 +3,7 @@
 import argparse
 import asyncio
 import json
+import logging
 import random
 import sys
 import tempfile
@@ -123,11 +124,12 @@ async def run(options, population, folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--points", type=int, default=11_500)
+    parser.add_argument("--points", type=int, default=13_500)
     parser.add_argument("--faults", type=int, default=220)
     parser.add_argument("--pace", type=float, default=3, help="seconds between faults, at least")
     parser.add_argument("--commit-early", action="store_true", help="break the service; succeed only if loss is found")
     options, started = parser.parse_args(), time.monotonic()
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # the run's own clients meet every fault too
     with tempfile.TemporaryDirectory(prefix="gasbill-chaos-") as folder:
         violations, figures = asyncio.run(run(options, Population(options.seed, options.points), Path(folder)))
     figures |= {"seed": options.seed, "seconds": round(time.monotonic() - started), "violations": len(violations)}

@@ -18,8 +18,8 @@ WEIGHTS = {
     "cut_kafka_connections": 16,
     "force_rebalance": 8,
     "crash_postgres": 5,
-    "kill_service_while_postgres_is_down": 3,
     "kill_broker": 3,
+    "kill_service_while_postgres_is_down": 3,
 }
 
 

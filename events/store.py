@@ -33,9 +33,8 @@ class Lock(IntEnum):
 
     MIGRATION = 0x6761_7300
     PASSES = 0x6761_7301  # shared by every pass; taken alone to wait for those under way
-    CONTROL = 0x6761_7302
-    RELAY = 0x6761_7303
-    REBUILD = 0x6761_7304
+    RELAY = 0x6761_7302
+    REBUILD = 0x6761_7303
 
 
 class StoreError(Exception):

@@ -31,6 +31,9 @@ from events.values import (
 Estimate = Literal["year_earlier", "last_readings", "next_period", "annual", "capacity"]
 
 
+RATE_NAMES = ("gas_price", "gas_price_excise", "subscription", "variable", "fixed")
+
+
 class GroupRates(Strict):
     """No `fixed` or `subscription` means no such fee. A rate that exists but is not known is "unreadable"."""
 

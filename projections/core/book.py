@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import UTC, date
 
 from events.bundled import bundled_events
 from events.envelope import OPERATOR_SOURCE, AnyEvent, Event, Json
@@ -55,7 +55,7 @@ class Book:
             return False
         self._stored[event.source, event.id] = event
         event = Event(event.source, event.id, event.subject, event.time, event.data, len(self._stored))
-        self._latest = max(self._latest, event.time)
+        self._latest = max(self._latest, event.time.astimezone(UTC))
         retracts = isinstance(event.data, EventRetracted)
         if retracts or is_shared(event):  # a retraction's target may be of either kind, and may not have come yet
             self._shared.add(event)

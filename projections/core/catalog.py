@@ -120,9 +120,6 @@ class SharedFacts:
         stream = self._streams.get(subject)
         return bool(stream and any(not isinstance(event.data, EventRetracted) for event in stream.events))
 
-    def subjects(self) -> list[str]:
-        return list(self._streams)
-
     def reach(self, event: AnyEvent) -> date:
         """Only bills that end after this day can change through the event."""
         data = event.data

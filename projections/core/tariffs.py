@@ -7,12 +7,10 @@ from itertools import pairwise
 
 from events.envelope import AnyEvent, Event
 from events.payloads.publications import TariffAmended, TariffPublished
-from events.tariff import Criteria, Estimates, GroupRates, Periods, Rules
+from events.tariff import RATE_NAMES, Criteria, Estimates, GroupRates, Periods, Rules
 from events.values import Cell
 from projections.core.calendar import EARLIEST, LATEST
 from projections.core.folding import Folded
-
-_RATES = ("gas_price", "gas_price_excise", "subscription", "variable", "fixed")
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,7 +25,7 @@ class Quote:
 def quotes_of(rates: GroupRates, event: AnyEvent) -> dict[str, Quote]:
     return {
         name: Quote(cell, rates.distribution_clause if name in ("variable", "fixed") else rates.sale_clause, event)
-        for name in _RATES
+        for name in RATE_NAMES
         if (cell := getattr(rates, name)) is not None
     }
 

@@ -12,11 +12,10 @@ import orjson
 from events import bundled
 from events.envelope import Json, envelope
 from events.parsing import parse_event, suggest
+from events.tariff import RATE_NAMES
 from service.cli.terminal import print_json, print_table, say
 from service.errors import Refused
 from service.files.text import as_text, open_bytes
-
-_RATES = ("gas_price", "gas_price_excise", "subscription", "variable", "fixed")
 
 
 def _bundled() -> dict[str, Path]:
@@ -52,7 +51,7 @@ def _rows(data: Json) -> Iterator[tuple[str, Json]]:
 def _summary(event: Json) -> Json:
     data = event["data"]
     unreadable = [
-        f"{group} {name}" for group, rates in _rows(data) for name in _RATES if rates.get(name) == "unreadable"
+        f"{group} {name}" for group, rates in _rows(data) for name in RATE_NAMES if rates.get(name) == "unreadable"
     ]
     heading = {name: data.get(name) for name in ("title", "valid_from", "valid_to")}
     return {"tariff": event["subject"], **heading, "rows": len(list(_rows(data))), "unreadable": unreadable}
@@ -82,7 +81,7 @@ def show(arguments: Namespace) -> int:
     until = data.get("valid_to", "further notice")
     say(f"{data.get('title', event['subject'])}: from {data['valid_from']} until {until}\n")
     rows = [(group, rates) for group, rates in _rows(data) if (arguments.group or "") in group]
-    names = [name for name in (*_RATES, "sale_clause", "distribution_clause") if any(name in r for _, r in rows)]
+    names = [name for name in (*RATE_NAMES, "sale_clause", "distribution_clause") if any(name in r for _, r in rows)]
     print_table(["group", *names], ([group, *map(rates.get, names)] for group, rates in rows), "No such group.")
     if not arguments.group:
         say()

@@ -1,5 +1,6 @@
 """Opens any supported file and gives its events in order."""
 
+import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -59,6 +60,7 @@ class Files:
     decimal: str | None = None
     encoding: str | None = None
     imported_at: datetime | None = field(default_factory=lambda: datetime.now(UTC))
+    empty: set[str] = field(default_factory=set)
 
     @classmethod
     @contextmanager
@@ -69,12 +71,15 @@ class Files:
             raise Refused(f"unknown encoding {arguments.encoding!r}") from None
         with ExitStack() as stack:
             sources = [(path, stack.enter_context(open_bytes(path))) for path in arguments.files]
-            yield cls(sources, arguments.dates, arguments.decimal, arguments.encoding)
+            yield (files := cls(sources, arguments.dates, arguments.decimal, arguments.encoding))
+        for path in sorted(files.empty):
+            print(f"gasbill: {path}: nothing was read: it is empty, or repeats an earlier table", file=sys.stderr)
 
     def events(self) -> Iterator[FileEvent]:
         today, latest = datetime.now(WARSAW).date(), datetime(2000, 1, 1, tzinfo=UTC)
         tables: set[str] = set()
         for path, file in self.sources:
+            found = None
             for name, line, body in self._bodies(path, file, latest, tables):
                 try:
                     found = FileEvent(name, line, *parse_event(body, today))
@@ -82,6 +87,8 @@ class Files:
                     raise BadFile(name, line, str(error)) from None
                 latest = max(latest, found.event.time)
                 yield found
+            if found is None:
+                self.empty.add(path)
 
     def _bodies(
         self, path: str, file: IO[bytes], latest: datetime, tables: set[str]

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,6 +20,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_LATIN = re.compile("[\u00a0-\u017f]")
+_POLISH_IN_WINDOWS = "ĄĆĘŁŃÓŚŹŻąćęłńóśźż".encode("cp1250")
 
 
 class BadFile(Refused):
@@ -51,21 +55,26 @@ def encoding_of(file: IO[bytes], path: str) -> str:
     for name, zeros in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if zeros.count(0) > len(head) // 4:
             return name
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    proven, line = False, 1
     try:
-        while block := file.readline(1 << 20):
-            text = decoder.decode(block)
-            proven = proven or not text.isascii()
-            line += block.endswith(b"\n")
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError:
-        if proven:
-            raise BadFile(path, line, "not UTF-8, though earlier lines are; save the file in one encoding") from None
-        return "cp1250"
+        return _utf8_or_windows(file, path)
     finally:
         file.seek(0)
-    return "utf-8"
+
+
+def _utf8_or_windows(file: IO[bytes], path: str) -> str:
+    decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
+    line, first_bad_line, has_utf8_letters, only_polish = 1, 0, False, True
+    while block := file.readline(1 << 20):
+        if not block.isascii():
+            text = decoder.decode(block, final=len(block) < 1 << 20)
+            first_bad_line = first_bad_line or (line if _UNDECODED.search(text) else 0)
+            has_utf8_letters = has_utf8_letters or bool(_LATIN.search(text))
+            # "PÓŁNOC" in Windows-1250 is valid UTF-8 by accident.
+            only_polish = only_polish and block.translate(None, _POLISH_IN_WINDOWS).isascii()
+        line += block.endswith(b"\n")
+    if first_bad_line and has_utf8_letters:
+        raise BadFile(path, first_bad_line, "not UTF-8, though other text is; save the file in one encoding")
+    return "cp1250" if first_bad_line or only_polish else "utf-8"
 
 
 @contextmanager

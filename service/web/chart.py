@@ -105,14 +105,15 @@ def _billed(data: Json) -> Shape:
 def _capacity_and_peaks(point: Point, chart: Chart) -> list[Shape]:
     """Both as the volume of a whole day at that flow, so that they share the bars' axis."""
     shapes = []
+    wk: Exact = NOMINAL_KWH_PER_M3
     for contract in point.contracts:
         for start, end in month_pieces(max(contract.start, chart.start), min(contract.end, chart.end)):
             period = Period(point, contract, start, end)
             for first, last, conditions in period.parts:
                 if capacity := conditions.fields.capacity:
-                    per_m3 = 1 if conditions.capacity_in_m3 else NOMINAL_KWH_PER_M3
-                    with suppress(Hold):
-                        per_m3 = 1 if conditions.capacity_in_m3 else period.wk()
+                    with suppress(Hold):  # a month with no value yet is drawn with the last one known
+                        wk = period.wk()
+                    per_m3 = 1 if conditions.capacity_in_m3 else wk
                     title = f"capacity {decimal(capacity)} {conditions.network.periods.capacity_unit}"
                     shapes.append(Shape("capacity", first, last, title, rounded(ratio(24 * capacity, per_m3))))
                 for day in (

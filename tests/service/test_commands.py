@@ -15,7 +15,7 @@ from events.payloads import PAYLOADS
 from service import schemas
 from service.cli import main
 from service.settings import Settings
-from tests.support.events import calorific, household, january
+from tests.support.events import calorific, household, january, write
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples"
@@ -28,11 +28,6 @@ def gasbill(capfd):
         return capfd.readouterr()
 
     return call
-
-
-def write(folder, *lines):
-    (path := folder / "events.jsonl").write_text("".join(json.dumps(line) + "\n" for line in lines))
-    return path
 
 
 def test_bill_prints_readable_bills_and_corrections(gasbill):
@@ -50,23 +45,30 @@ def test_input_with_no_run_is_billed_through_its_latest_measurement(gasbill):
 def test_a_later_table_corrects_an_earlier_one(gasbill, tmp_path):
     (table := tmp_path / "new.csv").write_text("point,meter,at,m3\nP-1,M-1,2025-02-01,1200\n")
     assert (
-        json.loads(gasbill("bill", write(tmp_path, *january(), *calorific("2025-01")), table, table, "--json").out)[
-            "data"
-        ]["m3"]
+        json.loads(
+            gasbill(
+                "bill", write(tmp_path / "events.jsonl", *january(), *calorific("2025-01")), table, table, "--json"
+            ).out
+        )["data"]["m3"]
         == "200"
     )
 
 
 def test_a_bad_event_names_its_file_and_line_and_no_bill_is_printed(gasbill, tmp_path):
-    path = write(tmp_path, household() | {"type": "contract.startd"})
+    path = write(tmp_path / "events.jsonl", household() | {"type": "contract.startd"})
     printed = gasbill("bill", EXAMPLES / "household.jsonl", path, code=2)
     assert (printed.out, f"{path}: line 1: unknown type" in printed.err) == ("", True)
     assert "No such file" in gasbill("bill", tmp_path / "missing", code=2).err
 
 
+def test_a_file_with_no_rows_is_pointed_out(gasbill, tmp_path):
+    (table := tmp_path / "failed-export.csv").write_text("point,meter,at,m3\n")
+    assert f"{table}: nothing was read" in gasbill("bill", EXAMPLES / "household.jsonl", table).err
+
+
 def test_a_senders_text_cannot_drive_the_terminal(gasbill, tmp_path):
     events = household(customer="\x1b[2Jx"), *january()[1:], *calorific("2025-01")
-    assert "\ufffd[2Jx" in gasbill("bill", write(tmp_path, *events)).out
+    assert "\ufffd[2Jx" in gasbill("bill", write(tmp_path / "events.jsonl", *events)).out
 
 
 def test_tariffs_are_listed_shown_and_checked(gasbill, tmp_path):

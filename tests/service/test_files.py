@@ -40,6 +40,11 @@ def workbook(*rows):
     return content.getvalue()
 
 
+@pytest.mark.parametrize(("point", "encoding"), [("PÓŁNOC", "cp1250"), ("PÓŁNOC", "utf-8"), ("Львів", "utf-8")])
+def test_text_that_is_valid_in_both_encodings_is_read_as_meant(point, encoding):
+    assert {found[0] for found in readings(PLAIN.replace("Łódź-1", point).encode(encoding))} == {point}
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1250"])
 @pytest.mark.parametrize("text", [PLAIN, POLISH, POLISH.replace(";", "\t").replace("\n", "\r\n")])
 def test_encodings_and_delimiters_give_the_same_events(text, encoding):
@@ -90,6 +95,7 @@ def test_a_workbook_gives_the_same_events():
         (PLAIN.replace("m3", "Zużycie [kWh]"), "no column for m3"),
         ("hello\n", "no table header"),
         (PLAIN.encode() + PLAIN.encode("cp1250"), "line 5: not UTF-8"),
+        (b"\xff title\n" + PLAIN.encode(), "line 1: not UTF-8"),
         (b"\xd0\xcf\x11\xe0", "old .xls"),
         (b"PK\x03\x04 cut short", "not a readable XLSX"),
         ('[{"specversion": "1.0"', "not closed"),

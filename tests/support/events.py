@@ -51,6 +51,14 @@ def january(point="P-1"):
     return [household(point), reading("2025-01-01", 1000, point), reading("2025-02-01", 1250, point)]
 
 
+LOWER = reading("2025-02-01", 1200, time="2025-02-09T10:00:00Z", id="lower")  # corrects january()
+
+
+def write(path, *events):
+    path.write_text("".join(json.dumps(one) + "\n" for one in events))
+    return path
+
+
 def parsed(one):
     return parse_event(json.dumps(one).encode())[0]
 

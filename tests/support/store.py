@@ -12,6 +12,7 @@ from service import database
 from service.operations import replay
 from service.roles import fan_out, guard
 from service.roles.worker import work_batch
+from tests.support.events import calorific, january, run
 
 
 def rows_of(events):
@@ -89,3 +90,8 @@ class Store:
 
     async def json(self, *arguments, code=0):
         return json.loads(await self.command(*arguments, "--json", code=code))
+
+
+async def billed(store, points=1):
+    events = [one for number in range(1, points + 1) for one in january(f"P-{number}")]
+    return await store.bill(*calorific("2025-01"), *events, run("2025-02-01"))

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterator
+from os import SEEK_END
 from typing import IO
 
 from events import limits
 from service.files.text import BadFile
 
 _TOKEN = re.compile(r'"(?:[^"\\\n]++|\\.)*+"|[\[\]{}",]')
-_LONGEST_DOCUMENT = 200_000_000
+_DOCUMENT_BYTES = 100_000_000  # it is read whole
 
 
 def json_lines(text: IO[str], path: str) -> Iterator[tuple[int, str]]:
@@ -23,9 +24,10 @@ def json_lines(text: IO[str], path: str) -> Iterator[tuple[int, str]]:
 
 def json_document(text: IO[str], path: str) -> Iterator[tuple[int, str]]:
     """Cuts an array, or objects over several lines, into events. Each keeps its own text and so its exact numbers."""
-    content = text.read(_LONGEST_DOCUMENT + 1).rstrip().rstrip("\x1a")
-    if len(content) > _LONGEST_DOCUMENT:
+    if text.seek(0, SEEK_END) > _DOCUMENT_BYTES:
         raise BadFile(path, None, "too large for one JSON document; use JSON Lines, one event a line")
+    text.seek(0)
+    content = text.read().rstrip().rstrip("\x1a")
     in_array = content.lstrip().startswith("[")
     if in_array and not content.endswith("]"):
         raise BadFile(path, content.count("\n") + 1, "the array is not closed; is the file cut short?")

@@ -11,7 +11,7 @@ from service.cli.actions import done
 from service.cli.connected import Call, connected, run_connected
 from service.cli.terminal import progress_bar
 from service.errors import Refused
-from service.files.text import open_bytes
+from service.files.text import as_text, open_bytes
 from service.operations import transfer
 
 
@@ -56,8 +56,8 @@ async def export(call: Call) -> None:
 
 def restore_file(arguments: Namespace, file: IO[bytes]) -> int:
     async def load(call: Call) -> None:
-        with progress_bar("Restoring") as progress:
-            count = await transfer.restore(call.connection, file, progress)
+        with as_text(file, "the export") as text, progress_bar("Restoring") as progress:
+            count = await transfer.restore(call.connection, map(str.encode, text), progress)
         done(call, f"Restored {count} events. Nothing was issued again.", events=count)
 
     return run_connected(load, arguments, create=True, seed=False)

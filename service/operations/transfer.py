@@ -3,8 +3,10 @@
 import csv
 import io
 import re
+from codecs import BOM_UTF8, BOM_UTF16
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from datetime import UTC, datetime
+from hashlib import sha256
 from itertools import islice
 from typing import Any, get_args
 
@@ -31,21 +33,24 @@ _AMOUNTS = [*get_args(Charge), "net", "vat", "gross"]
 
 
 async def export_log(connection: Connection) -> AsyncIterator[bytes]:
-    """One snapshot, and a last line that lets a restore tell a whole file from a cut one."""
+    """One snapshot, and a last line that lets a restore tell a whole file from a cut or changed one."""
     async with connection.transaction(isolation="repeatable_read", readonly=True):
         await connection.execute("SET LOCAL idle_in_transaction_session_timeout = '1h'")  # the reader sets the pace
-        after = count = 0
+        after, count, checksum = 0, 0, sha256()
         query = "SELECT position, stored_at, body FROM events WHERE position > $1 ORDER BY position LIMIT $2"
         while rows := await connection.fetch(query, after, _ROWS_AT_ONCE // 4):
-            yield "".join(
+            lines = "".join(
                 f'{{"logposition":"{position}","storedat":"{stored_at.isoformat()}",{_one_line(body)[1:]}\n'
                 for position, stored_at, body in rows
             ).encode()
+            checksum.update(lines)
+            yield lines
             after, count = rows[-1][0], count + len(rows)
         unsent = [row[0] for row in await connection.fetch("SELECT position FROM outbox ORDER BY position")]
         data = {
             "format": FORMAT,
             "events": count,
+            "sha256": checksum.hexdigest(),
             "screened_until": await store.watermark(connection),
             "unsent": unsent,
         }
@@ -56,11 +61,12 @@ async def export_log(connection: Connection) -> AsyncIterator[bytes]:
 
 def _one_line(body: str) -> str:
     """JSON has raw line breaks only between its tokens."""
-    return body.replace("\n", " ").replace("\r", " ")
+    return body.replace("\n", " ").replace("\r", " ").strip()
 
 
 def is_export(head: bytes) -> bool:
-    return _PREFIX.match(head) is not None
+    """In UTF-8 or UTF-16, with or without a byte-order mark."""
+    return _PREFIX.match(head.replace(b"\0", b"").lstrip(BOM_UTF8 + BOM_UTF16)) is not None
 
 
 def _row(body: str, position: int) -> Row:
@@ -74,7 +80,7 @@ def _row(body: str, position: int) -> Row:
 
 
 def _stored(lines: Iterable[bytes], trailer: Json) -> Iterator[tuple[int, datetime, Row]]:
-    last = count = 0
+    last, count, checksum = 0, 0, sha256()
     for number, line in enumerate(lines, 1):
         try:
             if not line.strip():
@@ -84,12 +90,13 @@ def _stored(lines: Iterable[bytes], trailer: Json) -> Iterator[tuple[int, dateti
             if (found := _PREFIX.match(line)) is None:
                 event = orjson.loads(line)
                 if event["type"] != _TRAILER:
-                    raise ValueError("not a line of `gasbill export log`; plain events go in with `gasbill ingest`")
+                    raise ValueError("not as `gasbill export log` wrote it; plain events go in with `gasbill ingest`")
                 trailer |= event["data"]
                 continue
             if (position := int(found[1])) <= last:
                 raise ValueError("the positions are out of order")
             last, count = position, count + 1
+            checksum.update(line.rstrip() + b"\n")
             yield (
                 position,
                 datetime.fromisoformat(found[2].decode()),
@@ -101,6 +108,8 @@ def _stored(lines: Iterable[bytes], trailer: Json) -> Iterator[tuple[int, dateti
         raise Refused(f"the export has format {trailer['format']}, newer than this gasbill reads; upgrade it")
     if trailer.get("events") != count or not count:
         raise Refused(f"the export is incomplete: it has {count} events, and its closing line is missing or disagrees")
+    if trailer.get("sha256") != checksum.hexdigest():
+        raise Refused("the export was changed after it was written: its checksum differs")
 
 
 async def restore(connection: Connection, lines: Iterable[bytes], progress: Callable[[int], None]) -> int:

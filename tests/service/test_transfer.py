@@ -31,6 +31,9 @@ async def test_an_exported_log_restores_with_the_same_documents_and_no_reissue(s
     (tmp_path / "cut.jsonl").write_bytes(b"".join(lines[:-5]))
     other = Store(Settings(database=await new_database(), guard_bills=3), None)
     assert "incomplete" in await other.command("restore", tmp_path / "cut.jsonl", code=2)
+    (tmp_path / "changed.jsonl").write_bytes(b"".join(lines).replace(b"3.919", b"3.918"))
+    assert "checksum" in await other.command("restore", tmp_path / "changed.jsonl", code=2)
+    (tmp_path / "log.jsonl").write_text(b"".join(lines).decode(), "utf-16", newline="\r\n")  # as PowerShell redirects
     await other.command("restore", tmp_path / "log.jsonl")
     async with database.session(other.settings) as other.connection:
         await other.settle()

@@ -78,6 +78,7 @@ class ApacheKafka(Server):
             subprocess.run(["keytool", *action, *store], check=True, capture_output=True, timeout=60)
         modules, prefix = "org.apache.kafka.common.security", "listener.name.sasl_ssl"
         return {
+            "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL",
             "ssl.keystore.type": "PKCS12",
             "ssl.keystore.location": self.folder / "broker.p12",
             "ssl.keystore.password": PASSWORD,

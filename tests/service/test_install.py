@@ -19,7 +19,7 @@ def run(*command, cwd):
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_an_installed_gasbill_bills_and_serves(origin, tmp_path):
-    requirement = f"gasbill[demo] @ git+{ROOT.as_uri()}"
+    requirement = f"gasbill[demo] @ git+file://localhost{ROOT}"  # older pips need the host
     if origin == "wheel":
         run("git", "clone", "-q", ROOT, "source", cwd=tmp_path)
         run(sys.executable, "-m", "build", "--wheel", "-o", "dist", "source", cwd=tmp_path)

@@ -121,10 +121,6 @@ async def national(rig: Rig, figures: Figures, points: int) -> None:
     note(figures, bytes_per_event=size / inputs)
     await rig.bill_history(MONTH - 1)
     note(figures, bytes_per_bill=(await rig.size("events", "bills") - size) / (points * MONTH))
-    started = time.perf_counter()
-    report = json.loads(await rig.deployment.command("replay", "--json"))
-    assert report["bills_checked"] == points * MONTH, report
-    note(figures, replay_per_s=report["bills_checked"] / (time.perf_counter() - started))
     async with rig.serving("intake,relay,http", "worker") as services, rig.serving("worker") as second:
         seconds = await rig.month_end(MONTH)
         note(figures, month_end_s=seconds, bills_per_s=points / seconds)
@@ -139,8 +135,13 @@ async def national(rig: Rig, figures: Figures, points: int) -> None:
 
 
 async def tenth(rig: Rig, figures: Figures, points: int) -> None:
+    """The replay is timed here, as one of the whole fleet would take the run past ten minutes."""
     await rig.append(history_of(points))
     await rig.bill_history(MONTH - 1)
+    started = time.perf_counter()
+    report = json.loads(await rig.deployment.command("replay", "--json"))
+    assert report["bills_checked"] == points * MONTH, report
+    note(figures, replay_per_s=report["bills_checked"] / (time.perf_counter() - started))
     async with rig.serving("relay", "worker", "worker"):
         note(figures, month_end_tenth_s=await rig.month_end(MONTH))
     async with rig.serving("relay", "worker"):

@@ -1,5 +1,6 @@
 """`gasbill bill`: files in, documents out, with no server."""
 
+import atexit
 import gc
 import sys
 from argparse import Namespace
@@ -36,6 +37,7 @@ def documents_of(found: Iterable[FileEvent]) -> Iterator[Json]:
 
 def bill(arguments: Namespace) -> int:
     gc.set_threshold(200_000, 20, 50)  # the whole log stays alive, so frequent collections would only rescan it
+    atexit.register(gc.freeze)  # as would the one at exit
     # Held back until the end, as a bad event must leave no bills printed.
     with Files.opened(arguments) as files, SpooledTemporaryFile(32_000_000) as output:
         files.imported_at = None  # the same files always give the same output

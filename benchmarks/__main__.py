@@ -99,6 +99,9 @@ async def latencies(rig: Rig, figures: Figures, points: int) -> set[int]:
             await rig.append([fleet.encoded("tariff.amended", "psg", "change", day, valid_from=day, groups=rates)])
         return bool(count % 5) or await rig.is_busy()
 
+    # The set-up wrote a year of history within minutes; until that is on disk, the machine is not idle.
+    await rig.connection.execute("CHECKPOINT", timeout=300)
+    await asyncio.to_thread(os.sync)
     idle = await latency.probe(rig, numbers, month, first_300)
     started = time.perf_counter()
     busy = await latency.probe(rig, numbers, month, while_busy)

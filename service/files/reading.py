@@ -13,10 +13,10 @@ import orjson
 
 from events.envelope import AnyEvent, envelope
 from events.parsing import BadEvent, parse_event
-from events.values import WARSAW, as_instant, parse_moment
+from events.values import WARSAW, parse_instant
 from service.errors import Refused
 from service.files.json_events import json_document, json_lines
-from service.files.text import BadFile, as_text, open_bytes
+from service.files.text import BadFile, as_text, encoding_of, open_bytes
 
 if TYPE_CHECKING:
     from service.files.tables import Statement
@@ -98,8 +98,10 @@ class Files:
         file.seek(0)
         if kind := next((kind for mark, kind in _OTHER_FORMATS.items() if magic.startswith(mark)), None):
             raise BadFile(path, None, f"it is {kind}")
-        if magic != b"PK\x03\x04":
-            with as_text(file, path, self.encoding) as text:
+        workbook = magic == b"PK\x03\x04"
+        encoding = None if workbook else self.encoding or encoding_of(file, path)
+        if not workbook:
+            with as_text(file, path, encoding) as text:
                 head = text.read(65_536).lstrip("\ufeff \t\r\n")
                 text.seek(0)
                 if head[:1] in ("", "{", "[") or '"specversion"' in head:
@@ -110,7 +112,7 @@ class Files:
                     )
                     return
             file.seek(0)
-        for name, statements in self._tables(path, file, magic == b"PK\x03\x04"):
+        for name, statements in self._tables(path, file, workbook, encoding):
             # The ids come from what the table says, so the same table is the same events however it was saved.
             contents = [orjson.dumps([one.type, one.subject, one.data]) for one in statements]
             digest = blake2b(b"\n".join(sorted(contents)), digest_size=6).hexdigest()
@@ -126,7 +128,9 @@ class Files:
                         orjson.dumps(envelope(TABLE_SOURCE, event_id, one.type, one.subject, time, one.data)),
                     )
 
-    def _tables(self, path: str, file: IO[bytes], workbook: bool) -> list[tuple[str, list["Statement"]]]:
+    def _tables(
+        self, path: str, file: IO[bytes], workbook: bool, encoding: str | None
+    ) -> list[tuple[str, list["Statement"]]]:
         from service.files.columns import EXPECTED
         from service.files.grids import csv_rows, xlsx_sheets
         from service.files.tables import Conventions, Table
@@ -135,7 +139,7 @@ class Files:
         if workbook:
             tables = [Table(rows, f"{path}, sheet {title!r}", conventions) for title, rows in xlsx_sheets(file, path)]
         else:
-            with as_text(file, path, self.encoding) as text:
+            with as_text(file, path, encoding) as text:
                 tables = [Table(csv_rows(text, path), path, conventions)]
         if not any(table.header for table in tables):
             raise BadFile(path, 1, f"not JSON, and no table header is found; expected {EXPECTED}")
@@ -151,5 +155,5 @@ def _continues_below(head: str) -> bool:
 def _day_of(statement: "Statement") -> datetime:
     data = statement.data
     with suppress(ValueError):  # validation reports it, with its line
-        return as_instant(parse_moment(data.get("at") or data.get("start") or data.get("to") or f"{data['month']}-01"))
+        return parse_instant(data.get("at") or data.get("start") or data.get("to") or f"{data['month']}-01")
     return datetime(2000, 1, 1, tzinfo=UTC)

@@ -31,10 +31,7 @@ class Preview:
     async def whole(self, progress: Callable[[int], None] = lambda count: None) -> Report:
         report = Report()
         direct = await self._direct_points()
-        names = sorted(direct)
-        for start in range(0, len(names), CHUNK):
-            await self.add(report, names[start : start + CHUNK])
-            progress(report.points)
+        await self.add(report, sorted(direct), progress)
         # One sweep serves all the shared facts, so that a point that several of them reach counts once.
         groups = await self._dependents()
         after: str | None = ""
@@ -42,16 +39,17 @@ class Preview:
             pages = [await group.page(self.connection, after, _SCANNED) for group in groups]
             after = min((cursor for _, cursor in pages if cursor), default=None)
             found = {name for page, _ in pages for name in page if after is None or name <= after}
-            names = sorted(found - direct)
-            for start in range(0, len(names), CHUNK):
-                await self.add(report, names[start : start + CHUNK])
-                progress(report.points)
+            await self.add(report, sorted(found - direct), progress)
         return report
 
-    async def add(self, report: Report, names: Sequence[str]) -> None:
+    async def add(
+        self, report: Report, names: Sequence[str], progress: Callable[[int], None] = lambda count: None
+    ) -> None:
         """What workers have yet to issue anyway is worked out first, and left out."""
-        async with self.connection.transaction(isolation="repeatable_read", readonly=True):
-            await self._add(report, names)
+        for start in range(0, len(names), CHUNK):
+            async with self.connection.transaction(isolation="repeatable_read", readonly=True):
+                await self._add(report, names[start : start + CHUNK])
+            progress(report.points)
 
     async def _add(self, report: Report, names: Sequence[str]) -> None:
         catalog = await self.cache.catalog(self.connection)

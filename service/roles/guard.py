@@ -53,8 +53,8 @@ async def screen_next(connection: Connection, cache: SharedCache, settings: Sett
             page, cursor = await dependents.page(connection, cursor, _SCANNED)
             names += page
     report = Report()
-    for start in range(0, len(names), CHUNK) if len(names) <= DECIDED_AT_ONCE else ():
-        await Preview(connection, cache, [fact]).add(report, names[start : start + CHUNK])
+    if len(names) <= DECIDED_AT_ONCE:
+        await Preview(connection, cache, [fact]).add(report, names)
     if len(names) > DECIDED_AT_ONCE or exceeds(report, settings):
         async with connection.transaction():
             if await _lock_if(connection, fact, "pending"):

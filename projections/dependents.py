@@ -8,7 +8,7 @@ from events.payloads.operations import ALL_POINTS, BillingRun, EventRetracted
 from events.payloads.publications import TariffAmended, TariffPublished
 from events.store import Connection
 from projections.core.calendar import EARLIEST, LATEST
-from projections.core.catalog import VAT_SUBJECTS, SharedFacts
+from projections.core.facts.catalog import VAT_SUBJECTS, SharedFacts
 
 
 @dataclass(frozen=True, slots=True)

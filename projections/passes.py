@@ -14,10 +14,10 @@ from events.store import Connection
 from projections import bills
 from projections.core import scope
 from projections.core.calendar import EARLIEST, LATEST
-from projections.core.catalog import Catalog
+from projections.core.facts.catalog import Catalog
+from projections.core.facts.point import Point
 from projections.core.holds import NeedsHistory
 from projections.core.ledger import Ledger
-from projections.core.point import Point
 from projections.core.reconcile import Outcome, reconcile
 
 _RECORDINGS_AT_ONCE = 2_000  # bounds memory when a batch has many hourly points

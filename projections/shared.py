@@ -4,7 +4,7 @@ import asyncio
 
 from events.envelope import load_event
 from events.store import Connection
-from projections.core.catalog import Catalog, SharedFacts
+from projections.core.facts.catalog import Catalog, SharedFacts
 
 
 class SharedCache:

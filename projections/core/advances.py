@@ -10,18 +10,18 @@ from events.tariff import Advances
 from events.values import Exact
 from projections.core.allocation import shares
 from projections.core.calendar import DAY, LATEST, add_months, whole_months
-from projections.core.catalog import Factor, to_wk
-from projections.core.contracts import Contract
 from projections.core.conversion import fallback
 from projections.core.drafts import Draft, Line, Notice, document_key
 from projections.core.estimates import Estimator
 from projections.core.exact import money, ratio, rounded, spread
+from projections.core.facts.catalog import Factor, to_wk
+from projections.core.facts.contracts import Contract
+from projections.core.facts.point import NOMINAL_KWH_PER_M3, Point
+from projections.core.facts.recordings import Evidence
 from projections.core.flags import flag
 from projections.core.holds import Hold
 from projections.core.period import Period
-from projections.core.point import NOMINAL_KWH_PER_M3, Point
 from projections.core.pricing import recurring_lines
-from projections.core.recordings import Evidence
 
 
 class Forecast(Period):

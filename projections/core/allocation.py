@@ -7,10 +7,10 @@ from itertools import pairwise
 from events.envelope import AnyEvent
 from events.payloads.contracts import AllocationDeclared
 from events.values import Exact
-from projections.core.contracts import Contract
 from projections.core.exact import ratio, rounded
+from projections.core.facts.contracts import Contract
+from projections.core.facts.point import Point
 from projections.core.holds import Hold, labels
-from projections.core.point import Point
 
 
 @dataclass(slots=True)

@@ -15,10 +15,10 @@ from events.routing import is_listable, is_shared, relevant_until
 from projections.core import scope
 from projections.core.calculation import TooMuchAtOnce
 from projections.core.calendar import EARLIEST, LATEST
-from projections.core.catalog import Catalog, SharedFacts
+from projections.core.facts.catalog import Catalog, SharedFacts
+from projections.core.facts.point import Point
 from projections.core.holds import NeedsHistory
 from projections.core.ledger import Ledger
-from projections.core.point import Point
 from projections.core.reconcile import Outcome, reconcile
 
 

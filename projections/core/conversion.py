@@ -10,11 +10,11 @@ from events.payloads.metering import CalorificValueMeasured
 from events.payloads.publications import KWH_PER_MJ
 from events.values import Exact
 from projections.core.calendar import DAY, first_of_month_from, month_of, whole_months
-from projections.core.catalog import Factor, to_wk
-from projections.core.contracts import Contract
 from projections.core.exact import ratio
+from projections.core.facts.catalog import Factor, to_wk
+from projections.core.facts.contracts import Contract
+from projections.core.facts.point import Point
 from projections.core.holds import Hold
-from projections.core.point import Point
 
 _OWN_SOURCES = frozenset[type]((CalorificValueMeasured, PrepaymentMade))
 Span = tuple[int, int, Factor]

@@ -7,12 +7,12 @@ from datetime import date
 from events.tariff import Estimate
 from events.values import Exact
 from projections.core.calendar import HOUR, LATEST, add_months, first_of_month_from, hours_between, next_month
-from projections.core.contracts import Contract
 from projections.core.exact import ratio, spread
+from projections.core.facts.contracts import Contract
+from projections.core.facts.point import Fault, Point
+from projections.core.facts.recordings import Evidence, total_of
+from projections.core.facts.registers import Chain
 from projections.core.holds import Hold
-from projections.core.point import Fault, Point
-from projections.core.recordings import Evidence, total_of
-from projections.core.registers import Chain
 
 DESCRIPTIONS: dict[Estimate, str] = {
     "year_earlier": "the same dates a year earlier",

@@ -9,11 +9,11 @@ from events.payloads.contracts import GroupDeclared
 from events.values import Rate
 from projections.core.calendar import DAY, add_months, gas_year_of
 from projections.core.charges.capacity import LONG_TERM_MONTHS
-from projections.core.conditions import AUTO, Conditions
-from projections.core.contracts import Contract
 from projections.core.drafts import Notice, document_key
 from projections.core.exact import decimal
-from projections.core.point import Point
+from projections.core.facts.conditions import AUTO, Conditions
+from projections.core.facts.contracts import Contract
+from projections.core.facts.point import Point
 from projections.core.profiles import Profile
 
 

@@ -12,11 +12,11 @@ from projections.core.charges.illegal_offtake import illegal_offtake
 from projections.core.charges.occasion import Occasion
 from projections.core.charges.services import services
 from projections.core.charges.standards import standard_bonus
-from projections.core.conditions import in_force
-from projections.core.contracts import Contract
 from projections.core.drafts import Draft, Line, document_key
+from projections.core.facts.conditions import in_force
+from projections.core.facts.contracts import Contract
+from projections.core.facts.point import Point
 from projections.core.holds import Hold
-from projections.core.point import Point
 
 _CHARGES: dict[type[OneOff], Callable[[Occasion[Any]], Iterable[Line]]] = {
     ServicePerformed: services,

@@ -4,12 +4,12 @@ from datetime import date
 
 from events.payloads.incidents import QualityMeasured, RestrictionImposed, StandardMissed
 from projections.core.charges import capacity, interruptions, quality, recurring, restrictions, standards
-from projections.core.contracts import Contract
 from projections.core.drafts import Draft, Line, document_key
+from projections.core.facts.contracts import Contract
+from projections.core.facts.point import Point
 from projections.core.holds import Hold
 from projections.core.period import Period
 from projections.core.plausibility import check_volume
-from projections.core.point import Point
 
 _INCIDENTS = frozenset[type]((RestrictionImposed, QualityMeasured, StandardMissed))
 

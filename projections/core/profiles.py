@@ -19,13 +19,13 @@ from projections.core.calendar import (
     month_pieces,
     next_month,
 )
-from projections.core.contracts import Contract
 from projections.core.estimates import Estimator
 from projections.core.exact import decimal, ratio, rounded
+from projections.core.facts.contracts import Contract
+from projections.core.facts.point import NOMINAL_KWH_PER_M3, Point
+from projections.core.facts.recordings import Evidence
 from projections.core.holds import Hold
 from projections.core.period import Period
-from projections.core.point import NOMINAL_KWH_PER_M3, Point
-from projections.core.recordings import Evidence
 
 _YEAR_HOURS = 8760
 

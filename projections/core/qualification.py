@@ -10,14 +10,14 @@ from events.payloads.contracts import ContractChanged, GroupDeclared, TariffChoi
 from events.tariff import Criteria, Qualification
 from events.values import Exact
 from projections.core.calendar import DAY, EARLIEST, LATEST, add_months, gas_year_of, next_month
-from projections.core.conditions import AUTO, Terms
-from projections.core.contracts import Contract
 from projections.core.drafts import Notice, document_key
 from projections.core.exact import decimal
+from projections.core.facts.conditions import AUTO, Terms
+from projections.core.facts.contracts import Contract
+from projections.core.facts.point import Point
+from projections.core.facts.tariffs import Stage
 from projections.core.flags import flag
-from projections.core.point import Point
 from projections.core.profiles import Profile
-from projections.core.tariffs import Stage
 
 SIDES = ("distribution", "sale")
 

@@ -11,8 +11,8 @@ from projections.core.calendar import DAY, EARLIEST
 from projections.core.causes import Causes
 from projections.core.documents import Issuer, notice_digest, references
 from projections.core.drafts import Draft
+from projections.core.facts.point import Point
 from projections.core.ledger import CANCELLED, NOTICE, Entry, Ledger, entry_after, key_of
-from projections.core.point import Point
 
 
 @dataclass(slots=True)

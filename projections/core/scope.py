@@ -11,8 +11,8 @@ from events.payloads.metering import MeterFaulted, MeterInstalled, MeterRead, Me
 from events.payloads.operations import BillingRun, EventRetracted
 from events.values import WARSAW, local_date
 from projections.core.calendar import DAY, EARLIEST, LATEST
-from projections.core.catalog import VAT_SUBJECTS
-from projections.core.point import Point
+from projections.core.facts.catalog import VAT_SUBJECTS
+from projections.core.facts.point import Point
 from projections.core.qualification import is_automatic
 
 _MONTH, _KEPT = timedelta(35), timedelta(55)

@@ -13,14 +13,14 @@ from events.envelope import AnyEvent
 from events.tariff import UnderBillingLimit
 from events.values import Exact
 from projections.core.calendar import EARLIEST, first_of_month_from
-from projections.core.conditions import Conditions
-from projections.core.contracts import Contract
 from projections.core.drafts import Draft, Line
 from projections.core.exact import money
+from projections.core.facts.conditions import Conditions
+from projections.core.facts.contracts import Contract
+from projections.core.facts.point import Point
 from projections.core.holds import NeedsHistory
 from projections.core.ledger import Entry
 from projections.core.measurement_errors import ErrorGroup, error_groups
-from projections.core.point import Point
 from projections.core.pricing import period_draft
 from projections.core.qualification import Qualifier, is_automatic
 

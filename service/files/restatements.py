@@ -10,7 +10,7 @@ from events.payloads.operations import EventRetracted
 from events.payloads.publications import CalorificValuePublished
 from events.values import WARSAW
 from projections.core.calendar import LATEST
-from projections.core.folding import Folded, identity, withdrawn
+from projections.core.facts.statements import Folded, identity, withdrawn
 
 
 class Standing:

@@ -6,7 +6,7 @@ from events.envelope import Json
 from events.store import Connection
 from projections.core.calendar import EARLIEST, LATEST
 from projections.core.exact import decimal
-from projections.core.point import Point
+from projections.core.facts.point import Point
 from projections.core.running import running_estimates
 from projections.passes import Pass, load_states
 from projections.shared import SharedCache

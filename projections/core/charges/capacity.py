@@ -8,13 +8,13 @@ from events.envelope import AnyEvent
 from events.payloads.incidents import OverrunExcused
 from events.values import Exact, Rate
 from projections.core.calendar import HOUR, add_months, hours_between, whole_months
-from projections.core.conditions import Conditions, Price
-from projections.core.contracts import Contract
 from projections.core.drafts import Line
 from projections.core.exact import decimal, rounded
+from projections.core.facts.conditions import Conditions, Price
+from projections.core.facts.contracts import Contract
+from projections.core.facts.recordings import Evidence
 from projections.core.holds import Hold
 from projections.core.period import Period, runs
-from projections.core.recordings import Evidence
 
 LONG_TERM_MONTHS = 12
 

@@ -14,7 +14,7 @@ from projections.core.charges.services import services
 from projections.core.conversion import no_calorific_value
 from projections.core.drafts import Line
 from projections.core.exact import decimal, ratio, rounded
-from projections.core.point import NOMINAL_KWH_PER_M3
+from projections.core.facts.point import NOMINAL_KWH_PER_M3
 
 Found = Occasion[IllegalOfftakeFound]
 

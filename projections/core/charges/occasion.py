@@ -7,12 +7,12 @@ from typing import Generic, TypeVar
 from events.envelope import AnyEvent, Event
 from events.payloads.one_offs import OneOff
 from events.values import Exact
-from projections.core.conditions import Conditions
 from projections.core.drafts import Line
 from projections.core.exact import rounded, zloty
+from projections.core.facts.conditions import Conditions
+from projections.core.facts.point import Point
+from projections.core.facts.tariffs import Stage
 from projections.core.holds import Hold
-from projections.core.point import Point
-from projections.core.tariffs import Stage
 
 Data = TypeVar("Data", bound=OneOff, covariant=True)
 

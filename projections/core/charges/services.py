@@ -8,10 +8,10 @@ from events.payloads.metering import MeterFaulted
 from events.payloads.one_offs import ServiceItem, Visit
 from events.tariff import Service
 from projections.core.charges.occasion import Occasion
-from projections.core.conditions import in_force
 from projections.core.drafts import Line
 from projections.core.exact import zloty
-from projections.core.tariffs import Stage
+from projections.core.facts.conditions import in_force
+from projections.core.facts.tariffs import Stage
 
 
 def services(visit: Occasion[Visit]) -> Iterator[Line]:

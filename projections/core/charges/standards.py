@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from events.envelope import Event
 from events.parsing import suggest
 from events.payloads.incidents import StandardMissed
-from projections.core.catalog import Catalog, Vat
-from projections.core.conditions import in_force
 from projections.core.drafts import Line
 from projections.core.exact import rounded, zloty
+from projections.core.facts.catalog import Catalog, Vat
+from projections.core.facts.conditions import in_force
 from projections.core.holds import Hold
 from projections.core.period import Period
 

@@ -19,9 +19,9 @@ from events.payloads.publications import (
 from events.values import Exact
 from projections.core.calendar import DAY, EARLIEST, LATEST, month_of
 from projections.core.exact import ratio, rounded
-from projections.core.folding import Folded
+from projections.core.facts.statements import Folded
+from projections.core.facts.tariffs import Tariff
 from projections.core.holds import Hold
-from projections.core.tariffs import Tariff
 
 View = TypeVar("View")
 VAT_SUBJECTS = ("gas", "standard")

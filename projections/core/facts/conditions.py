@@ -9,10 +9,10 @@ from events.parsing import suggest
 from events.payloads.contracts import ContractStarted, TariffChoice
 from events.tariff import Criteria, Rules
 from events.values import Exact, Rate
-from projections.core.catalog import Catalog
 from projections.core.exact import decimal, ratio
+from projections.core.facts.catalog import Catalog
+from projections.core.facts.tariffs import Stage, quotes_of
 from projections.core.holds import Hold, labels
-from projections.core.tariffs import Stage, quotes_of
 
 RateName = Literal["gas_price", "subscription", "variable", "fixed"]
 _AGREED = {"gas_price": "gas_price", "subscription": "subscription", "variable": "variable_rate", "fixed": "fixed_rate"}

@@ -12,7 +12,7 @@ from events.payloads.metering import MeterInstalled, MeterRead, MeterRemoved, Re
 from events.values import Exact
 from projections.core.calendar import DAY, EARLIEST, LATEST
 from projections.core.exact import decimal, divide
-from projections.core.folding import Folded
+from projections.core.facts.statements import Folded
 from projections.core.holds import Hold
 
 Reading = Event[RegisterState]

@@ -11,8 +11,8 @@ from events.envelope import AnyEvent, Event
 from events.payloads.metering import MeterRecorded
 from events.values import WARSAW, Exact
 from projections.core.calendar import EARLIEST, HOUR, day_start
-from projections.core.contracts import Contract
 from projections.core.exact import ratio
+from projections.core.facts.contracts import Contract
 from projections.core.holds import NeedsHistory
 
 Hours = list[Exact | None]

@@ -10,7 +10,7 @@ from events.payloads.publications import TariffAmended, TariffPublished
 from events.tariff import RATE_NAMES, Criteria, Estimates, GroupRates, Periods, Rules
 from events.values import Cell
 from projections.core.calendar import EARLIEST, LATEST
-from projections.core.folding import Folded
+from projections.core.facts.statements import Folded
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,9 +9,9 @@ from events.envelope import AnyEvent, Event
 from events.payloads.contracts import ContractChanged, ContractEnded, ContractStarted
 from events.values import local_date
 from projections.core.calendar import DAY, EARLIEST, LATEST, add_months, day_holding, day_start, month_of, next_month
-from projections.core.catalog import Catalog
-from projections.core.conditions import Conditions, Terms
-from projections.core.folding import Folded
+from projections.core.facts.catalog import Catalog
+from projections.core.facts.conditions import Conditions, Terms
+from projections.core.facts.statements import Folded
 
 Part = tuple[date, date, Conditions]
 

@@ -15,14 +15,14 @@ from events.payloads.operations import BillingRun
 from events.payloads.publications import KWH_PER_MJ
 from events.values import Exact
 from projections.core.calendar import EARLIEST, LATEST, hours_between
-from projections.core.catalog import VAT_SUBJECTS, Catalog
-from projections.core.conditions import Conditions
-from projections.core.contracts import Contract, contracts_of
 from projections.core.exact import ratio, rounded
-from projections.core.folding import Folded
+from projections.core.facts.catalog import VAT_SUBJECTS, Catalog
+from projections.core.facts.conditions import Conditions
+from projections.core.facts.contracts import Contract, contracts_of
+from projections.core.facts.recordings import Recordings
+from projections.core.facts.registers import Chain, chains_of
+from projections.core.facts.statements import Folded
 from projections.core.holds import NeedsHistory
-from projections.core.recordings import Recordings
-from projections.core.registers import Chain, chains_of
 
 # Group E's nominal 39.5 MJ/m³, to turn a capacity into a volume where no period's Wk applies.
 NOMINAL_KWH_PER_M3 = ratio(395, 10) * KWH_PER_MJ

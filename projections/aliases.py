@@ -1,0 +1,35 @@
+"""Released import paths of modules that have moved. New code imports the new paths."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+MOVED = {
+    "projections.core.folding": "projections.core.facts.statements",
+    "projections.core.tariffs": "projections.core.facts.tariffs",
+    "projections.core.catalog": "projections.core.facts.catalog",
+    "projections.core.conditions": "projections.core.facts.conditions",
+    "projections.core.contracts": "projections.core.facts.contracts",
+    "projections.core.registers": "projections.core.facts.registers",
+    "projections.core.recordings": "projections.core.facts.recordings",
+    "projections.core.point": "projections.core.facts.point",
+}
+
+
+class _Aliases:
+    """Gives the module itself under its old name, so that classes and patches are shared."""
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(MOVED[module.__name__])
+
+
+def install() -> None:
+    sys.meta_path.append(_Aliases())

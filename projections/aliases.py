@@ -15,6 +15,12 @@ MOVED = {
     "projections.core.registers": "projections.core.facts.registers",
     "projections.core.recordings": "projections.core.facts.recordings",
     "projections.core.point": "projections.core.facts.point",
+    "projections.core.gauge": "projections.core.volumes.metering",
+    "projections.core.estimates": "projections.core.volumes.estimates",
+    "projections.core.conversion": "projections.core.volumes.conversion",
+    "projections.core.allocation": "projections.core.volumes.allocation",
+    "projections.core.period": "projections.core.volumes.period",
+    "projections.core.plausibility": "projections.core.volumes.plausibility",
 }
 
 

@@ -8,11 +8,8 @@ from events.envelope import AnyEvent, Event
 from events.payloads.contracts import AdvancesAgreed, RefundRequested
 from events.tariff import Advances
 from events.values import Exact
-from projections.core.allocation import shares
 from projections.core.calendar import DAY, LATEST, add_months, whole_months
-from projections.core.conversion import fallback
 from projections.core.drafts import Draft, Line, Notice, document_key
-from projections.core.estimates import Estimator
 from projections.core.exact import money, ratio, rounded, spread
 from projections.core.facts.catalog import Factor, to_wk
 from projections.core.facts.contracts import Contract
@@ -20,8 +17,11 @@ from projections.core.facts.point import NOMINAL_KWH_PER_M3, Point
 from projections.core.facts.recordings import Evidence
 from projections.core.flags import flag
 from projections.core.holds import Hold
-from projections.core.period import Period
 from projections.core.pricing import recurring_lines
+from projections.core.volumes.allocation import shares
+from projections.core.volumes.conversion import fallback
+from projections.core.volumes.estimates import Estimator
+from projections.core.volumes.period import Period
 
 
 class Forecast(Period):

@@ -8,8 +8,8 @@ from projections.core.drafts import Draft, Line, document_key
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Point
 from projections.core.holds import Hold
-from projections.core.period import Period
-from projections.core.plausibility import check_volume
+from projections.core.volumes.period import Period
+from projections.core.volumes.plausibility import check_volume
 
 _INCIDENTS = frozenset[type]((RestrictionImposed, QualityMeasured, StandardMissed))
 

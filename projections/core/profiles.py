@@ -9,7 +9,6 @@ from events.envelope import AnyEvent
 from events.payloads.metering import MeterRead
 from events.tariff import Criteria, Qualification
 from events.values import Exact
-from projections.core.allocation import rivals
 from projections.core.calendar import (
     DAY,
     add_months,
@@ -19,13 +18,14 @@ from projections.core.calendar import (
     month_pieces,
     next_month,
 )
-from projections.core.estimates import Estimator
 from projections.core.exact import decimal, ratio, rounded
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import NOMINAL_KWH_PER_M3, Point
 from projections.core.facts.recordings import Evidence
 from projections.core.holds import Hold
-from projections.core.period import Period
+from projections.core.volumes.allocation import rivals
+from projections.core.volumes.estimates import Estimator
+from projections.core.volumes.period import Period
 
 _YEAR_HOURS = 8760
 

@@ -13,7 +13,7 @@ from projections.core.calendar import DAY, add_months, month_of, month_pieces
 from projections.core.exact import decimal, ratio, rounded
 from projections.core.facts.point import NOMINAL_KWH_PER_M3, Point
 from projections.core.holds import Hold
-from projections.core.period import Period
+from projections.core.volumes.period import Period
 
 LEFT, RIGHT, TOP, BOTTOM = 56, 990, 22, 236
 _MONTHS = 18

@@ -14,7 +14,7 @@ from projections.core.facts.conditions import Conditions, Price
 from projections.core.facts.contracts import Contract
 from projections.core.facts.recordings import Evidence
 from projections.core.holds import Hold
-from projections.core.period import Period, runs
+from projections.core.volumes.period import Period, runs
 
 LONG_TERM_MONTHS = 12
 

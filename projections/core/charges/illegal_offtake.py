@@ -11,10 +11,10 @@ from events.values import Exact, Rate
 from projections.core.calendar import day_start, hours_between, month_of, next_month
 from projections.core.charges.occasion import Occasion
 from projections.core.charges.services import services
-from projections.core.conversion import no_calorific_value
 from projections.core.drafts import Line
 from projections.core.exact import decimal, ratio, rounded
 from projections.core.facts.point import NOMINAL_KWH_PER_M3
+from projections.core.volumes.conversion import no_calorific_value
 
 Found = Occasion[IllegalOfftakeFound]
 

@@ -11,7 +11,7 @@ from projections.core.charges.restrictions import Judged, judged
 from projections.core.drafts import Line
 from projections.core.exact import decimal, ratio, rounded, spelled
 from projections.core.facts.recordings import Evidence
-from projections.core.period import Period
+from projections.core.volumes.period import Period
 
 _DAY_SECONDS = 24 * HOUR
 

@@ -9,14 +9,14 @@ from events.envelope import Event
 from events.payloads.incidents import QualityMeasured
 from events.tariff import Quality
 from events.values import Exact
-from projections.core.allocation import shares
 from projections.core.calendar import DAY, HOUR
 from projections.core.drafts import Line
 from projections.core.exact import decimal, ratio, rounded
 from projections.core.facts.conditions import Price
 from projections.core.facts.recordings import Evidence
-from projections.core.gauge import Gauge
-from projections.core.period import Period
+from projections.core.volumes.allocation import shares
+from projections.core.volumes.metering import Gauge
+from projections.core.volumes.period import Period
 
 
 @dataclass(frozen=True, slots=True)

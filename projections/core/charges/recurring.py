@@ -12,13 +12,13 @@ from events.tariff import PriceCorrection
 from events.values import Exact, Rate
 from projections.core.calendar import hours_between, month_of, month_pieces, next_month
 from projections.core.charges.capacity import short_term
-from projections.core.conversion import month_value
 from projections.core.drafts import Line
 from projections.core.exact import decimal, ratio, rounded, spelled
 from projections.core.facts.conditions import Conditions, Price, RateName
 from projections.core.facts.contracts import Part
 from projections.core.holds import Hold
-from projections.core.period import Period, Run, runs
+from projections.core.volumes.conversion import month_value
+from projections.core.volumes.period import Period, Run, runs
 
 
 def rate_of(conditions: Conditions, name: RateName, day: date) -> Rate | None:

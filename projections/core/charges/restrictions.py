@@ -8,7 +8,6 @@ from itertools import pairwise
 from events.envelope import Event
 from events.payloads.incidents import RestrictionImposed
 from events.values import Exact
-from projections.core.allocation import shares
 from projections.core.calendar import hours_between, month_of, next_month
 from projections.core.charges.capacity import by_rule, capacity_price, short_term
 from projections.core.drafts import Line
@@ -16,7 +15,8 @@ from projections.core.exact import decimal, ratio, rounded, spelled
 from projections.core.facts.conditions import Conditions
 from projections.core.facts.recordings import Evidence
 from projections.core.holds import Hold
-from projections.core.period import Period, Run, runs
+from projections.core.volumes.allocation import shares
+from projections.core.volumes.period import Period, Run, runs
 
 
 @dataclass(slots=True, eq=False)

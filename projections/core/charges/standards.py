@@ -10,7 +10,7 @@ from projections.core.exact import rounded, zloty
 from projections.core.facts.catalog import Catalog, Vat
 from projections.core.facts.conditions import in_force
 from projections.core.holds import Hold
-from projections.core.period import Period
+from projections.core.volumes.period import Period
 
 
 def standards(period: Period) -> Iterator[Line]:

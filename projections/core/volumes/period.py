@@ -7,9 +7,7 @@ from typing import Generic, TypeVar
 
 from events.envelope import AnyEvent
 from events.values import Exact
-from projections.core.allocation import shares
 from projections.core.calendar import DAY, first_of_month_from, next_month
-from projections.core.conversion import Conversion
 from projections.core.drafts import Line
 from projections.core.exact import rounded
 from projections.core.facts.catalog import Factor
@@ -17,7 +15,9 @@ from projections.core.facts.conditions import Conditions, Price
 from projections.core.facts.contracts import Contract, Part
 from projections.core.facts.point import Point
 from projections.core.facts.recordings import Evidence
-from projections.core.gauge import Gauge
+from projections.core.volumes.allocation import shares
+from projections.core.volumes.conversion import Conversion
+from projections.core.volumes.metering import Gauge
 
 Key = TypeVar("Key", bound=Hashable)
 

@@ -6,7 +6,7 @@ from projections.core.calendar import HOUR
 from projections.core.exact import decimal, ratio, rounded
 from projections.core.facts.point import NOMINAL_KWH_PER_M3
 from projections.core.holds import Hold, labels
-from projections.core.period import Period
+from projections.core.volumes.period import Period
 
 # Where the connection's own capacity is not known, the contracted one stands in, with room for overruns.
 PERIOD_MULTIPLE = 3

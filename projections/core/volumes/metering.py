@@ -8,13 +8,13 @@ from typing import cast
 from events.tariff import Estimate
 from events.values import Exact
 from projections.core.calendar import DAY, EARLIEST, HOUR, LATEST
-from projections.core.estimates import DESCRIPTIONS, Estimator, no_estimate, split_by_faults, stated_share
 from projections.core.exact import ratio, rounded, spread
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Fault, Point
 from projections.core.facts.recordings import Evidence, total_of
 from projections.core.facts.registers import Chain, Stretch
 from projections.core.holds import Hold, labels
+from projections.core.volumes.estimates import DESCRIPTIONS, Estimator, no_estimate, split_by_faults, stated_share
 
 _RECENT_HOURS = 31 * 24
 # An expiry with no end has no next period, so what came before it stands in.

@@ -21,6 +21,9 @@ MOVED = {
     "projections.core.allocation": "projections.core.volumes.allocation",
     "projections.core.period": "projections.core.volumes.period",
     "projections.core.plausibility": "projections.core.volumes.plausibility",
+    "projections.core.profiles": "projections.core.groups.criteria",
+    "projections.core.qualification": "projections.core.groups.qualification",
+    "projections.core.flags": "projections.core.groups.flags",
 }
 
 

@@ -15,7 +15,7 @@ from projections.core.facts.catalog import Factor, to_wk
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import NOMINAL_KWH_PER_M3, Point
 from projections.core.facts.recordings import Evidence
-from projections.core.flags import flag
+from projections.core.groups.flags import flag
 from projections.core.holds import Hold
 from projections.core.pricing import recurring_lines
 from projections.core.volumes.allocation import shares

@@ -10,11 +10,11 @@ from projections.core.calendar import EARLIEST, LATEST
 from projections.core.drafts import Draft, Notice
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Point
-from projections.core.flags import flags
+from projections.core.groups.flags import flags
+from projections.core.groups.qualification import Qualifier, is_automatic
 from projections.core.ledger import Ledger
 from projections.core.one_offs import one_off_draft, one_off_events
 from projections.core.pricing import period_draft
-from projections.core.qualification import Qualifier, is_automatic
 from projections.core.waivers import add_waivers
 
 

@@ -6,8 +6,8 @@ from events.envelope import Json
 from projections.core.calendar import DAY
 from projections.core.documents import Issuer
 from projections.core.facts.point import Point
+from projections.core.groups.qualification import Qualifier, is_automatic
 from projections.core.pricing import period_draft
-from projections.core.qualification import Qualifier, is_automatic
 
 
 def running_estimates(point: Point, today: date) -> list[Json]:

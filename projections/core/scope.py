@@ -13,7 +13,7 @@ from events.values import WARSAW, local_date
 from projections.core.calendar import DAY, EARLIEST, LATEST
 from projections.core.facts.catalog import VAT_SUBJECTS
 from projections.core.facts.point import Point
-from projections.core.qualification import is_automatic
+from projections.core.groups.qualification import is_automatic
 
 _MONTH, _KEPT = timedelta(35), timedelta(55)
 _ERRORS = (EventRetracted, MeterFaulted, MeterInstalled, MeterRemoved)

@@ -18,11 +18,11 @@ from projections.core.exact import money
 from projections.core.facts.conditions import Conditions
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Point
+from projections.core.groups.qualification import Qualifier, is_automatic
 from projections.core.holds import NeedsHistory
 from projections.core.ledger import Entry
 from projections.core.measurement_errors import ErrorGroup, error_groups
 from projections.core.pricing import period_draft
-from projections.core.qualification import Qualifier, is_automatic
 
 Drafts = dict[date, Draft]
 

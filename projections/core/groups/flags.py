@@ -14,7 +14,7 @@ from projections.core.exact import decimal
 from projections.core.facts.conditions import AUTO, Conditions
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Point
-from projections.core.profiles import Profile
+from projections.core.groups.criteria import Profile
 
 
 def flag(

@@ -16,8 +16,8 @@ from projections.core.facts.conditions import AUTO, Terms
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Point
 from projections.core.facts.tariffs import Stage
-from projections.core.flags import flag
-from projections.core.profiles import Profile
+from projections.core.groups.criteria import Profile
+from projections.core.groups.flags import flag
 
 SIDES = ("distribution", "sale")
 

@@ -24,6 +24,9 @@ MOVED = {
     "projections.core.profiles": "projections.core.groups.criteria",
     "projections.core.qualification": "projections.core.groups.qualification",
     "projections.core.flags": "projections.core.groups.flags",
+    "projections.core.pricing": "projections.core.bills.pricing",
+    "projections.core.one_offs": "projections.core.bills.one_offs",
+    "projections.core.advances": "projections.core.bills.advances",
 }
 
 

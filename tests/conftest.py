@@ -6,7 +6,7 @@ from itertools import count
 import asyncpg
 import pytest
 
-from projections.core import pricing
+from projections.core.bills import pricing
 from service import database
 from service.local.postgres import Postgres
 from service.local.tansu import Tansu

@@ -5,7 +5,9 @@ from datetime import date
 
 from events import limits
 from events.payloads.contracts import AdvancesAgreed
-from projections.core.advances import Instalments
+from projections.core.bills.advances import Instalments
+from projections.core.bills.one_offs import one_off_draft, one_off_events
+from projections.core.bills.pricing import period_draft
 from projections.core.calendar import EARLIEST, LATEST
 from projections.core.drafts import Draft, Notice
 from projections.core.facts.contracts import Contract
@@ -13,8 +15,6 @@ from projections.core.facts.point import Point
 from projections.core.groups.flags import flags
 from projections.core.groups.qualification import Qualifier, is_automatic
 from projections.core.ledger import Ledger
-from projections.core.one_offs import one_off_draft, one_off_events
-from projections.core.pricing import period_draft
 from projections.core.waivers import add_waivers
 
 

@@ -12,6 +12,7 @@ from datetime import date
 from events.envelope import AnyEvent
 from events.tariff import UnderBillingLimit
 from events.values import Exact
+from projections.core.bills.pricing import period_draft
 from projections.core.calendar import EARLIEST, first_of_month_from
 from projections.core.drafts import Draft, Line
 from projections.core.exact import money
@@ -22,7 +23,6 @@ from projections.core.groups.qualification import Qualifier, is_automatic
 from projections.core.holds import NeedsHistory
 from projections.core.ledger import Entry
 from projections.core.measurement_errors import ErrorGroup, error_groups
-from projections.core.pricing import period_draft
 
 Drafts = dict[date, Draft]
 

@@ -8,6 +8,7 @@ from events.envelope import AnyEvent, Event
 from events.payloads.contracts import AdvancesAgreed, RefundRequested
 from events.tariff import Advances
 from events.values import Exact
+from projections.core.bills.pricing import recurring_lines
 from projections.core.calendar import DAY, LATEST, add_months, whole_months
 from projections.core.drafts import Draft, Line, Notice, document_key
 from projections.core.exact import money, ratio, rounded, spread
@@ -17,7 +18,6 @@ from projections.core.facts.point import NOMINAL_KWH_PER_M3, Point
 from projections.core.facts.recordings import Evidence
 from projections.core.groups.flags import flag
 from projections.core.holds import Hold
-from projections.core.pricing import recurring_lines
 from projections.core.volumes.allocation import shares
 from projections.core.volumes.conversion import fallback
 from projections.core.volumes.estimates import Estimator

@@ -27,6 +27,12 @@ MOVED = {
     "projections.core.pricing": "projections.core.bills.pricing",
     "projections.core.one_offs": "projections.core.bills.one_offs",
     "projections.core.advances": "projections.core.bills.advances",
+    "projections.core.ledger": "projections.core.corrections.ledger",
+    "projections.core.measurement_errors": "projections.core.corrections.measurement_errors",
+    "projections.core.waivers": "projections.core.corrections.waivers",
+    "projections.core.scope": "projections.core.corrections.scope",
+    "projections.core.causes": "projections.core.corrections.causes",
+    "projections.core.documents": "projections.core.corrections.documents",
 }
 
 

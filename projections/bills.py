@@ -7,7 +7,7 @@ from datetime import date
 from operator import attrgetter
 
 from events.store import Connection
-from projections.core.ledger import Entry, Ledger
+from projections.core.corrections.ledger import Entry, Ledger
 
 _TYPES = {
     "bill": 'text COLLATE "C"', "kind": "text", "starts_on": "date", "ends_on": "date", "version": "integer",

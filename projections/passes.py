@@ -12,12 +12,12 @@ from events.envelope import AnyEvent, Json, load_event
 from events.routing import LISTABLE_TYPES
 from events.store import Connection
 from projections import bills
-from projections.core import scope
 from projections.core.calendar import EARLIEST, LATEST
+from projections.core.corrections import scope
+from projections.core.corrections.ledger import Ledger
 from projections.core.facts.catalog import Catalog
 from projections.core.facts.point import Point
 from projections.core.holds import NeedsHistory
-from projections.core.ledger import Ledger
 from projections.core.reconcile import Outcome, reconcile
 
 _RECORDINGS_AT_ONCE = 2_000  # bounds memory when a batch has many hourly points

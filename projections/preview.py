@@ -9,8 +9,8 @@ from events.payloads.incidents import RestrictionImposed
 from events.payloads.operations import EventRetracted
 from events.routing import is_listable, is_shared
 from events.store import Connection
+from projections.core.corrections.ledger import Ledger
 from projections.core.facts.catalog import Catalog
-from projections.core.ledger import Ledger
 from projections.dependents import Dependents
 from projections.passes import Pass, load_states
 from projections.reports import Report

@@ -6,7 +6,7 @@ import orjson
 
 from events.store import Connection, Lock, StoreError
 from projections import bills
-from projections.core.ledger import Entry, Ledger, entry_after, key_of
+from projections.core.corrections.ledger import Entry, Ledger, entry_after, key_of
 from projections.issuing import retry_parked
 
 _NEXT = "bills_next"

@@ -9,13 +9,13 @@ from projections.core.bills.advances import Instalments
 from projections.core.bills.one_offs import one_off_draft, one_off_events
 from projections.core.bills.pricing import period_draft
 from projections.core.calendar import EARLIEST, LATEST
+from projections.core.corrections.ledger import Ledger
+from projections.core.corrections.waivers import add_waivers
 from projections.core.drafts import Draft, Notice
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Point
 from projections.core.groups.flags import flags
 from projections.core.groups.qualification import Qualifier, is_automatic
-from projections.core.ledger import Ledger
-from projections.core.waivers import add_waivers
 
 
 class TooMuchAtOnce(Exception):

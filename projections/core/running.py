@@ -5,7 +5,7 @@ from datetime import date
 from events.envelope import Json
 from projections.core.bills.pricing import period_draft
 from projections.core.calendar import DAY
-from projections.core.documents import Issuer
+from projections.core.corrections.documents import Issuer
 from projections.core.facts.point import Point
 from projections.core.groups.qualification import Qualifier, is_automatic
 

@@ -14,7 +14,7 @@ from events.envelope import Json
 from events.parsing import BadEvent
 from events.payloads.operations import BillingRun
 from projections.core.book import Book
-from projections.core.documents import HOLD_UPDATED
+from projections.core.corrections.documents import HOLD_UPDATED
 from service.errors import Refused
 from service.files.reading import FileEvent, Files
 from service.printing import document_text

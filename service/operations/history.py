@@ -7,7 +7,7 @@ import orjson
 from events.envelope import DOCUMENT_SOURCE, Json
 from events.routing import LISTABLE_TYPES
 from events.store import Connection
-from projections.core.documents import HOLD_UPDATED
+from projections.core.corrections.documents import HOLD_UPDATED
 from service.errors import NotFound, Refused
 from service.operations.actions import ACTIONS
 from service.operations.dead_letters import CLOSED_SUBJECT

@@ -6,7 +6,7 @@ from pydantic import AwareDatetime, BaseModel, Field
 
 from events.store import CHANNEL, Connection
 from events.values import Name
-from projections.core.documents import HOLD_UPDATED
+from projections.core.corrections.documents import HOLD_UPDATED
 from service.errors import Refused
 from service.operations.actions import log_action
 from service.operations.history import END_OF_TIME, require_point

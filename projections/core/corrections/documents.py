@@ -8,11 +8,11 @@ import orjson
 
 from events.envelope import DOCUMENT_SOURCE, AnyEvent, Json, envelope
 from projections.core.calendar import instant_text
+from projections.core.corrections.ledger import CANCELLED, Entry
 from projections.core.drafts import Draft, Line, Notice
 from projections.core.exact import decimal, money
 from projections.core.facts.recordings import Evidence
 from projections.core.holds import Hold
-from projections.core.ledger import CANCELLED, Entry
 
 HOLD_UPDATED = "hold.updated"
 

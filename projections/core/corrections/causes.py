@@ -8,11 +8,11 @@ from events.payloads.contracts import ContractEvent
 from events.payloads.metering import MeterRead, MeterRecorded
 from events.payloads.operations import ALL_POINTS, BillingRun, EventRetracted
 from projections.core.calculation import calculate
+from projections.core.corrections.ledger import CANCELLED, Entry
 from projections.core.facts.catalog import VAT_SUBJECTS
 from projections.core.facts.point import Point
 from projections.core.facts.recordings import Evidence
 from projections.core.facts.statements import identity, target
-from projections.core.ledger import CANCELLED, Entry
 
 
 class Causes:

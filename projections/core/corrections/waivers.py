@@ -14,6 +14,8 @@ from events.tariff import UnderBillingLimit
 from events.values import Exact
 from projections.core.bills.pricing import period_draft
 from projections.core.calendar import EARLIEST, first_of_month_from
+from projections.core.corrections.ledger import Entry
+from projections.core.corrections.measurement_errors import ErrorGroup, error_groups
 from projections.core.drafts import Draft, Line
 from projections.core.exact import money
 from projections.core.facts.conditions import Conditions
@@ -21,8 +23,6 @@ from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Point
 from projections.core.groups.qualification import Qualifier, is_automatic
 from projections.core.holds import NeedsHistory
-from projections.core.ledger import Entry
-from projections.core.measurement_errors import ErrorGroup, error_groups
 
 Drafts = dict[date, Draft]
 

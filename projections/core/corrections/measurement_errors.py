@@ -11,13 +11,13 @@ from events.payloads.metering import MeterFaulted, MeterInstalled, MeterRead, Me
 from events.payloads.operations import EventRetracted
 from events.values import local_date
 from projections.core.calendar import EARLIEST
+from projections.core.corrections.ledger import Entry
+from projections.core.corrections.scope import measurement_reach
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Point
 from projections.core.facts.recordings import hour_bounds
 from projections.core.facts.statements import identity, target
 from projections.core.holds import NeedsHistory
-from projections.core.ledger import Entry
-from projections.core.scope import measurement_reach
 
 _OTHER_SOURCES = frozenset[type]((MeterFaulted, MeterInstalled, MeterRemoved, MeterRecorded, EventRetracted))
 

@@ -33,6 +33,8 @@ MOVED = {
     "projections.core.scope": "projections.core.corrections.scope",
     "projections.core.causes": "projections.core.corrections.causes",
     "projections.core.documents": "projections.core.corrections.documents",
+    "projections.core.charges.occasion": "projections.core.charges.one_off",
+    "projections.core.running": "projections.core.open_period",
 }
 
 

@@ -7,7 +7,7 @@ from events.store import Connection
 from projections.core.calendar import EARLIEST, LATEST
 from projections.core.exact import decimal
 from projections.core.facts.point import Point
-from projections.core.running import running_estimates
+from projections.core.open_period import running_estimates
 from projections.passes import Pass, load_states
 from projections.shared import SharedCache
 from service.errors import Refused

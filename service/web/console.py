@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 
-from projections.core.running import running_estimates
+from projections.core.open_period import running_estimates
 from service.errors import NotFound
 from service.operations import approvals, consumption, dead_letters, history, replay
 from service.operations.explain import explain, figures

@@ -9,7 +9,7 @@ from events.payloads.one_offs import ConnectionAgreed, IllegalOfftakeFound, OneO
 from projections.core.calendar import day_start
 from projections.core.charges.connections import connection
 from projections.core.charges.illegal_offtake import illegal_offtake
-from projections.core.charges.occasion import Occasion
+from projections.core.charges.one_off import Occasion
 from projections.core.charges.services import services
 from projections.core.charges.standards import standard_bonus
 from projections.core.drafts import Draft, Line, document_key

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from events.payloads.one_offs import ConnectionAgreed
 from events.tariff import Connections
 from events.values import Exact
-from projections.core.charges.occasion import Occasion
+from projections.core.charges.one_off import Occasion
 from projections.core.drafts import Line
 from projections.core.exact import decimal, rounded, zloty
 

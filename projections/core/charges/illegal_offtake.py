@@ -9,7 +9,7 @@ from events.payloads.publications import KWH_PER_MJ
 from events.tariff import IllegalOfftake
 from events.values import Exact, Rate
 from projections.core.calendar import day_start, hours_between, month_of, next_month
-from projections.core.charges.occasion import Occasion
+from projections.core.charges.one_off import Occasion
 from projections.core.charges.services import services
 from projections.core.drafts import Line
 from projections.core.exact import decimal, ratio, rounded

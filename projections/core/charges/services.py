@@ -7,7 +7,7 @@ from events.parsing import suggest
 from events.payloads.metering import MeterFaulted
 from events.payloads.one_offs import ServiceItem, Visit
 from events.tariff import Service
-from projections.core.charges.occasion import Occasion
+from projections.core.charges.one_off import Occasion
 from projections.core.drafts import Line
 from projections.core.exact import zloty
 from projections.core.facts.conditions import in_force

@@ -11,11 +11,11 @@ from events import limits
 from events.envelope import DOCUMENT_SOURCE, Json
 from events.store import CHANNEL, Connection
 from projections import bills
-from projections.core.calculation import TooMuchAtOnce
 from projections.core.calendar import EARLIEST
 from projections.core.corrections import scope
 from projections.core.corrections.documents import HOLD_UPDATED
 from projections.core.corrections.ledger import Entry
+from projections.core.holds import TooMuchAtOnce
 from projections.passes import Pass, PointState, Result
 
 log = logging.getLogger(__name__)

@@ -12,13 +12,12 @@ from events.payloads.metering import MeterRead, MeterRecorded, RegisterState
 from events.payloads.one_offs import OneOff
 from events.payloads.operations import ALL_POINTS, BillingRun, EventRetracted
 from events.routing import is_listable, is_shared, relevant_until
-from projections.core.calculation import TooMuchAtOnce
 from projections.core.calendar import EARLIEST, LATEST
 from projections.core.corrections import scope
 from projections.core.corrections.ledger import Ledger
 from projections.core.facts.catalog import Catalog, SharedFacts
 from projections.core.facts.point import Point
-from projections.core.holds import NeedsHistory
+from projections.core.holds import NeedsHistory, TooMuchAtOnce
 from projections.core.reconcile import Outcome, reconcile
 
 

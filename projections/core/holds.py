@@ -1,4 +1,4 @@
-"""The two ways in which a calculation declines to give an amount."""
+"""The ways in which a calculation declines to give an amount."""
 
 from collections.abc import Iterable
 
@@ -21,3 +21,7 @@ class Hold(Exception):
 
 class NeedsHistory(Exception):
     """The calculation reached back past what was loaded; load the whole point and calculate again."""
+
+
+class TooMuchAtOnce(Exception):
+    """A point exceeds a limit on its output; nothing is issued for it."""

@@ -6,13 +6,14 @@ from datetime import date
 
 from events import limits
 from events.envelope import Json
-from projections.core.calculation import TooMuchAtOnce, calculate
+from projections.core.calculation import calculate
 from projections.core.calendar import DAY, EARLIEST
 from projections.core.corrections.causes import Causes
 from projections.core.corrections.documents import Issuer, notice_digest, references
 from projections.core.corrections.ledger import CANCELLED, NOTICE, Entry, Ledger, entry_after, key_of
 from projections.core.drafts import Draft
 from projections.core.facts.point import Point
+from projections.core.holds import TooMuchAtOnce
 
 
 @dataclass(slots=True)

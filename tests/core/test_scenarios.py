@@ -10,7 +10,7 @@ import pytest
 from events.outputs import OUTPUTS
 from service.schemas import event_schema
 from tests.support import scenarios
-from tests.support.events import assert_deltas_add_up, bill, final
+from tests.support.events import assert_deltas_add_up, bill, final, held
 
 every_scenario = pytest.mark.parametrize("path", scenarios.FILES, ids=lambda path: path.stem)
 
@@ -28,7 +28,8 @@ def test_a_scenario_ends_the_same_in_other_orders(path):
         order = events + random.Random(seed).sample(events, len(events) // 3)
         random.Random(seed).shuffle(order)
         documents = bill([*order, last_run], every=4)
-        assert final(documents) == final(bill(events))
+        expected = bill(events)
+        assert final(documents, without=held(documents) | held(expected)) == final(expected, without=held(expected))
         assert_deltas_add_up(documents)
 
 

@@ -88,6 +88,20 @@ def versions(documents):
     return found
 
 
+def standing(documents):
+    """The `data` of each bill's latest version, unless it is cancelled."""
+    return [found[-1]["data"] for found in versions(documents).values() if found[-1]["data"]["digest"]]
+
+
+def booked(documents):
+    """What invoicing has booked to each customer, gross."""
+    sums = defaultdict(Decimal)
+    for document in documents:
+        if "delta" in document["data"]:
+            sums[document["data"]["customer"]] += Decimal(document["data"]["delta"]["gross"])
+    return sums
+
+
 def held(documents):
     """The bills that are held after these documents."""
     reasons = {}

@@ -6,7 +6,7 @@ from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
 
-from tests.support.events import charges
+from tests.support.events import assert_deltas_add_up, booked, charges, held, standing
 
 FILES = sorted((Path(__file__).parents[1] / "scenarios").rglob("*.jsonl"))
 _COMPARED_AS = dict.fromkeys(("m3", "kwh", "wk"), lambda value: Decimal(str(value)))
@@ -25,8 +25,21 @@ def _by_bill(documents):
 
 
 def assert_expected(path, documents):
-    """Only the fields that the file gives are compared."""
+    """Only what the file gives is compared."""
     expected = json.loads(path.with_suffix(".expected.json").read_text("utf-8"))
+    assert_deltas_add_up(documents)
+    for customer, amount in expected.get("booked", {}).items():
+        assert booked(documents)[customer] == Decimal(amount)
+    if "m3_at_most" in expected:
+        assert sum(Decimal(d["m3"]) for d in standing(documents) if d["kind"] == "period") <= expected["m3_at_most"]
+    assert set(expected.get("held", ())) <= {name[-10:] for name in held(documents)}
+    for words in expected.get("says", ()):
+        assert any(words in (d["data"].get("message") or "") for d in documents)
+    if "documents" in expected:
+        _assert_documents(expected, documents)
+
+
+def _assert_documents(expected, documents):
     flat = [
         d["data"] | d["data"]["period"] | {"type": d["type"], "point": d["subject"], "charges": charges(d)}
         for d in documents

@@ -7,7 +7,7 @@ from events.envelope import AnyEvent, Event
 from events.payloads.contracts import ContractEvent
 from events.payloads.metering import MeterRead, MeterRecorded
 from events.payloads.operations import ALL_POINTS, BillingRun, EventRetracted
-from projections.core.calculation import calculate
+from projections.core.bills.due import due_from
 from projections.core.corrections.ledger import CANCELLED, Entry
 from projections.core.facts.catalog import VAT_SUBJECTS
 from projections.core.facts.point import Point
@@ -51,8 +51,9 @@ class Causes:
         if entry.seen not in self._earlier:
             then = self._point.as_at(entry.seen)
             run = dict.fromkeys([then.run] if then.run else [])
-            drafts = calculate(then, {}, self._first_day).drafts
-            self._earlier[entry.seen] = {draft.bill: draft.evidence() | run for draft in drafts}
+            due = due_from(then, self._first_day)
+            due.settle()
+            self._earlier[entry.seen] = {draft.bill: draft.evidence() | run for draft in due.drafts}
         before = self._earlier[entry.seen].get(entry.bill, {})
         identities = {identity(event) for event in before}
         keys = {(event.type, key) for event in before if (key := event.data.key()) is not None}

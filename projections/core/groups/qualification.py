@@ -30,6 +30,18 @@ def is_automatic(contract: Contract) -> bool:
     )
 
 
+def qualified_contracts(point: Point, through: date) -> tuple[list[Contract], list[Notice]]:
+    """The point's contracts with every group named, and the notices of their changes of group."""
+    contracts, notices = [], []
+    for contract in point.contracts:
+        if is_automatic(contract):
+            qualifier = Qualifier(point, contract, through)
+            contract = qualifier.qualified()
+            notices += qualifier.notices
+        contracts.append(contract)
+    return contracts, notices
+
+
 @dataclass
 class _Standing:
     """Where one side of a contract, sale or distribution, stands."""

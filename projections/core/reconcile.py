@@ -1,6 +1,6 @@
 """Compares what is due with what was issued, and writes the documents that close the gap."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -14,6 +14,8 @@ from projections.core.corrections.ledger import CANCELLED, NOTICE, Entry, Ledger
 from projections.core.drafts import Draft
 from projections.core.facts.point import Point
 from projections.core.holds import TooMuchAtOnce
+
+_WRONG_CUSTOMER = "This bill is not this customer's, so it is corrected to zero."
 
 
 @dataclass(slots=True)
@@ -55,13 +57,12 @@ def reconcile(
         if published is None or published.digest != notice_digest(notice):
             found.append((notice.day, 0, issuer.notice(notice, published)))
     for draft in drafts.values():
-        if document := _next_document(issuer, causes, draft, ledger.get(draft.bill), also_because):
-            found.append((draft.start, 2 if draft.kind == "advance" else 3, document))
+        found += _next_documents(issuer, causes, draft, ledger.get(draft.bill), also_because)
     # Oldest first, and a cancellation before the bill that takes its place.
     for _, _, document in sorted(found, key=lambda item: (item[0], item[1], item[2]["id"])):
         key = key_of(document)
         outcome.documents.append(document)
-        outcome.entries[key] = entry = entry_after(ledger.get(key), document)
+        outcome.entries[key] = entry = entry_after(outcome.entries.get(key) or ledger.get(key), document)
         if max(abs(entry.net), abs(entry.vat)) >= 10 ** (limits.WHOLE_DIGITS + 2):
             raise TooMuchAtOnce(
                 f"bill {key} has more than {limits.WHOLE_DIGITS} digits; check its quantities and rates"
@@ -69,16 +70,26 @@ def reconcile(
     return outcome
 
 
-def _next_document(
-    issuer: Issuer, causes: Causes, draft: Draft, entry: Entry | None, also_because: Sequence[Json]
-) -> Json | None:
+def _next_documents(
+    issuer: Issuer, causes: Causes, draft: Draft, issued: Entry | None, also_because: Sequence[Json]
+) -> Iterator[tuple[date, int, Json]]:
+    entry, rank = issued, 2 if draft.kind == "advance" else 3
+    if entry and entry.stands and entry.customer != draft.customer:
+        # Invoicing books each delta to the document's customer, so the money moves in two steps.
+        because = [*references(causes.of(draft.evidence(), issued)), *also_because]
+        cancellation = issuer.cancellation(entry, because, _WRONG_CUSTOMER)
+        entry = entry_after(entry, cancellation)
+        yield draft.start, 1, cancellation
     if hold := draft.hold:
         if entry is None or hold.reason not in entry.announced.split():
-            return issuer.held(draft, hold, entry)
-        unchanged = (entry.hold, entry.hold_message) == (hold.reason, hold.message)
-        return None if unchanged else issuer.hold_update(draft.bill, hold)
+            yield draft.start, rank, issuer.held(draft, hold, entry)
+        elif (entry.hold, entry.hold_message) != (hold.reason, hold.message):
+            yield draft.start, rank, issuer.hold_update(draft.bill, hold)
+        return
     digest = draft.digest()
-    if entry and entry.digest == digest:
-        return issuer.hold_update(draft.bill, None) if entry.hold else None
-    evidence = draft.evidence()
-    return issuer.bill(draft, digest, evidence, [*references(causes.of(evidence, entry)), *also_because], entry)
+    if entry is None or entry.digest != digest:
+        evidence = draft.evidence()
+        because = [*references(causes.of(evidence, issued)), *also_because]
+        yield draft.start, rank, issuer.bill(draft, digest, evidence, because, entry)
+    elif entry.hold:
+        yield draft.start, rank, issuer.hold_update(draft.bill, None)

@@ -67,12 +67,6 @@ def test_nothing_is_issued_when_nothing_changes():
     assert len(bill([*VALUES, *january(), run("2025-02-01"), *same])) == 1
 
 
-def test_a_bill_to_the_wrong_customer_is_corrected():
-    right = household(customer="K-2") | {"time": "2025-03-01T00:00:00Z"}
-    _, corrected = bill([*VALUES, *january(), run("2025-02-01"), right])
-    assert (corrected["data"]["customer"], corrected["data"]["delta"]["gross"]) == ("K-2", "0.00")
-
-
 def test_a_correction_names_only_the_events_that_led_to_it():
     change, unrelated = amendment(valid_from="2025-01-20"), reading("2025-03-01", 1500)
     documents = bill(

@@ -15,6 +15,7 @@ from projections.core.facts.recordings import Evidence
 from projections.core.holds import Hold
 
 HOLD_UPDATED = "hold.updated"
+_GONE = "This bill no longer exists, so it is corrected to zero."
 
 
 def references(events: Iterable[AnyEvent]) -> list[Json]:
@@ -64,7 +65,7 @@ class Issuer:
             data["settlement"] = draft.settlement
         return self._event(f"{draft.bill}:v{version}", "bill.issued" if version == 1 else "bill.corrected", data)
 
-    def cancellation(self, entry: Entry, causes: list[Json]) -> Json:
+    def cancellation(self, entry: Entry, causes: list[Json], note: str = _GONE) -> Json:
         draft = Draft(
             entry.bill,
             entry.kind,
@@ -75,7 +76,7 @@ class Issuer:
             entry.begins,
             entry.ends,
         )
-        draft.notes = ("This bill no longer exists, so it is corrected to zero.",)
+        draft.notes = (note,)
         return self.bill(draft, CANCELLED, {}, causes, entry)
 
     def held(self, draft: Draft, hold: Hold, entry: Entry | None) -> Json:

@@ -33,6 +33,11 @@ class Entry:
     hold_message: str | None = None
     announced: str = ""  # the reasons published since the last version, separated by spaces
 
+    @property
+    def stands(self) -> bool:
+        """A version is issued and not cancelled, whether or not the bill is held."""
+        return self.digest != CANCELLED
+
 
 Ledger = dict[str, Entry]
 

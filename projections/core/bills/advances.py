@@ -1,8 +1,9 @@
 """Instalments on forecast use, their set-off in the period's bill, and the balance carried between them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from itertools import pairwise
 
 from events.envelope import AnyEvent, Event
 from events.payloads.contracts import AdvancesAgreed, RefundRequested
@@ -80,7 +81,7 @@ class Instalments:
             self._flag(plan, start, "advances_too_frequent", message, rule.clause)
         self._plans.append((start, end))
         skipped: set[date] = set()
-        for first, last in _schedule(start, end, days):
+        for first, last in _schedule(start, end, days, self.contract.changes_of("customer", "area")):
             if first > self.through:
                 self.next_due = min(self.next_due, first)
                 return
@@ -157,26 +158,26 @@ class Instalments:
             for instalment in own:
                 balance = _pay(instalment, balance, carries_debt=False, carries_credit=True)
                 period.hold = period.hold or instalment.hold
-            if not (own or balance) or period.hold:
-                continue
-            period.lines += [
-                line for instalment in own for line in _set_off(instalment, *self._clauses[instalment.bill])
-            ]
-            following = next(self.contract.periods(self.point.reading_days, after=period.end), (LATEST, LATEST))
-            asked = [event for event in refunds if period.end <= event.data.on < following[1]]
-            period.events = (*period.events, *asked)
-            plan_goes_on = any(start <= period.end < end for start, end in self._plans)
-            balance = _pay(period, balance, plan_goes_on, period.end < self.contract.end and not asked)
+            customer_stays = period.end < self.contract.tenure(period.start)[1]
+            if (own or balance) and not period.hold:
+                period.lines += [line for one in own for line in _set_off(one, *self._clauses[one.bill])]
+                following = next(self.contract.periods(self.point.reading_days, after=period.end), (LATEST, LATEST))
+                asked = [event for event in refunds if period.end <= event.data.on < following[1]]
+                period.events = (*period.events, *asked)
+                plan_goes_on = any(start <= period.end < end for start, end in self._plans)
+                balance = _pay(period, balance, customer_stays and plan_goes_on, customer_stays and not asked)
+            if not customer_stays:
+                balance = 0  # what is left waits with the held bill, and never passes to the next customer
         for instalment in waiting:
             balance = _pay(instalment, balance, carries_debt=False, carries_credit=True)
 
 
-def _schedule(start: date, end: date, days: int | None) -> Iterator[tuple[date, date]]:
+def _schedule(start: date, end: date, days: int | None, breaks: Sequence[date]) -> Iterator[tuple[date, date]]:
     first, count = start, 0
     while first < end:
         count += 1
         last = min(end, start + timedelta(days * count) if days else add_months(start, count))
-        yield first, last
+        yield from pairwise([first, *(day for day in breaks if first < day < last), last])
         first = last
 
 

@@ -15,7 +15,7 @@ from projections.core.charges.capacity import short_term
 from projections.core.drafts import Line
 from projections.core.exact import decimal, ratio, rounded, spelled
 from projections.core.facts.conditions import Conditions, Price, RateName
-from projections.core.facts.contracts import Part
+from projections.core.facts.contracts import Contract, Part
 from projections.core.holds import Hold
 from projections.core.volumes.conversion import month_value
 from projections.core.volumes.period import Period, Run, runs
@@ -150,19 +150,29 @@ def monthly_fees(period: Period, name: RateName, start: date, end: date) -> Iter
             continue
         whole, shares = 0, []
         for first, last in month_pieces(part.start, part.end):
-            opens, closes = month_of(first), next_month(first)
-            if name == "subscription":
-                opens, closes = max(opens, contract.start), min(closes, contract.end)
-            if (first, last) == (opens, closes):
+            days = (last - first).days
+            of = _days_sold(contract, first) if name == "subscription" else (next_month(first) - month_of(first)).days
+            if days == of:
                 whole += 1
             else:
-                shares.append(((last - first).days, (closes - opens).days))
+                shares.append((days, of))
         months: Exact = whole + sum(ratio(*share) for share in shares) if shares else whole
         terms = [str(whole)] * bool(whole) + [f"{days}/{of}" for days, of in shares]
         text = terms[0] if len(terms) == 1 else f"({' + '.join(terms)})"
         charge = "subscription" if name == "subscription" else "distribution_fixed"
         net, span = rounded(months, part.key.grosz), period.span(part.start, part.end)
         yield period.line(charge, net, part.first, price, span, months, "month", f"{text} month × {part.key.text}")
+
+
+def _days_sold(contract: Contract, day: date) -> int:
+    """The days of a month on which its customer buys gas. One whole subscription is shared among them."""
+    opens, closes = contract.tenure(day)
+    start, end = max(opens, month_of(day)), min(closes, next_month(day))
+    return sum(
+        (min(end, terms.end) - max(start, terms.start)).days
+        for terms in contract.terms
+        if terms.fields.sale and terms.start < end and start < terms.end
+    )
 
 
 def capacity_fee(period: Period) -> Iterator[Line]:

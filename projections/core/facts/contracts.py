@@ -4,11 +4,22 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
+from itertools import pairwise
 
 from events.envelope import AnyEvent, Event
 from events.payloads.contracts import ContractChanged, ContractEnded, ContractStarted
 from events.values import local_date
-from projections.core.calendar import DAY, EARLIEST, LATEST, add_months, day_holding, day_start, month_of, next_month
+from projections.core.calendar import (
+    DAY,
+    EARLIEST,
+    HOUR,
+    LATEST,
+    add_months,
+    day_holding,
+    day_start,
+    month_of,
+    next_month,
+)
 from projections.core.facts.catalog import Catalog
 from projections.core.facts.conditions import Conditions, Terms
 from projections.core.facts.statements import Folded
@@ -18,7 +29,11 @@ Part = tuple[date, date, Conditions]
 
 @dataclass(slots=True, eq=False)
 class Contract:
-    """The first terms reach back and the last reach on without end, so every day has a calendar."""
+    """The first terms reach back and the last reach on without end, so every day has a calendar.
+
+    `fellows` are the point's contracts that bill the same gas, at any time, this one included; `previous` is the one
+    in force on the day before this one starts.
+    """
 
     name: str
     start: date
@@ -27,12 +42,34 @@ class Contract:
     ended: Event[ContractEnded] | None
     catalog: Catalog
     _known: list[Conditions]
+    fellows: Sequence["Contract"] = ()
+    previous: "Contract | None" = None
 
     def with_terms(self, terms: list[Terms]) -> "Contract":
         return replace(self, terms=terms, _known=[])
 
+    def restate(self, terms: list[Terms]) -> None:
+        self.terms, self._known = terms, []
+
     def terms_on(self, day: date) -> Terms:
         return next(terms for terms in self.terms if day < terms.end)
+
+    def tenure(self, day: date) -> tuple[date, date]:
+        """The days around this one on which the contract has the same customer."""
+        changes = self.changes_of("customer")
+        index = bisect_right(changes, day)
+        return changes[index - 1] if index else self.start, changes[index] if index < len(changes) else self.end
+
+    def changes_of(self, *names: str) -> Sequence[date]:
+        """The days under contract on which one of these terms takes another value."""
+        if len(self.terms) == 1:
+            return ()
+        return [
+            after.start
+            for before, after in pairwise(self.terms)
+            if self.start < after.start < self.end
+            and any(getattr(before.fields, name) != getattr(after.fields, name) for name in names)
+        ]
 
     def on(self, day: date) -> Conditions:
         for conditions in self._known:
@@ -51,11 +88,29 @@ class Contract:
         return parts
 
     def day_start(self, day: date) -> int:
+        if self.previous and day == self.start == self.previous.end:
+            return self.previous.day_start(day)  # or six hours would be billed twice, or not at all
         conditions = self.on(day if day < self.end else self.end - DAY)
         if conditions.start == day != self.start and conditions.terms.start != day:
             # A new tariff version does not move the end of the day before it.
             conditions = self.on(day - DAY)
         return day_start(day, conditions.gas_day)
+
+    def lead(self, day: date) -> "Contract":
+        """The contract by whose calendar all the fellows measure that day's gas: one with a recorder, if there is."""
+        if len(self.fellows) < 2:
+            return self
+        current = [fellow for fellow in self.fellows if fellow.start <= day < fellow.end]
+        ended = sorted((fellow for fellow in self.fellows if fellow.end <= day), key=lambda fellow: fellow.end)
+        recorded = [fellow for fellow in current if fellow.terms_on(day).fields.hourly]
+        lead = (recorded or current or ended[-1:] or self.fellows)[0]
+        return self if lead.name == self.name else lead
+
+    def metering_hour(self, day: date) -> int:
+        """The hour, counted from the epoch, at which that day's gas begins."""
+        if EARLIEST < day < LATEST:
+            return self.lead(day).day_start(day) // HOUR
+        return (day - date(1970, 1, 1)).days * 24
 
     def instant(self, moment: date) -> int:
         return int(moment.timestamp()) if isinstance(moment, datetime) else self.day_start(moment)
@@ -73,8 +128,10 @@ class Contract:
         monthly = all(terms.fields.cycle != "readings" for terms in self.terms)
         if monthly and after > start:
             start = max(start, month_of(after))
+        breaks = [*self.changes_of("customer", "area"), self.end]
         while start < self.end:
-            end = min(next_month(start) if monthly else self._period_end(start, reading_days), self.end)
+            end = next_month(start) if monthly else self._period_end(start, reading_days)
+            end = min(end, breaks[bisect_right(breaks, start)])
             if end > after:
                 yield start, end
             start = end

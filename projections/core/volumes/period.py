@@ -62,9 +62,10 @@ class Period:
         self._kwh: int | None = None
 
     def owned_months(self) -> tuple[date, date]:
-        """The days under contract of the months whose first such day is in this period."""
-        start = self.start if self.start == self.contract.start else first_of_month_from(self.start)
-        return (start, min(next_month(self.end - DAY), self.contract.end)) if start < self.end else (start, start)
+        """The customer's days of the months whose first such day is in this period."""
+        opens, closes = self.contract.tenure(self.start)
+        start = self.start if self.start == opens else first_of_month_from(self.start)
+        return (start, min(next_month(self.end - DAY), closes)) if start < self.end else (start, start)
 
     def factor(self) -> Factor:
         return self.conversion.factor()

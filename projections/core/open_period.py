@@ -7,15 +7,14 @@ from projections.core.bills.pricing import period_draft
 from projections.core.calendar import DAY
 from projections.core.corrections.documents import Issuer
 from projections.core.facts.point import Point
-from projections.core.groups.qualification import Qualifier, is_automatic
+from projections.core.groups.qualification import qualified_contracts
 
 
 def running_estimates(point: Point, today: date) -> list[Json]:
     """For each contract, the `data` that a bill or a hold would have if the period ended today. Nothing is issued."""
     issuer, found = Issuer(point.name, "", point.catalog.position), []
-    for contract in point.contracts_on(today - DAY):
-        if is_automatic(contract):
-            contract = Qualifier(point, contract, today).qualified()
+    contracts, _ = qualified_contracts(point, today)
+    for contract in (contract for contract in contracts if contract.start < today <= contract.end):
         start, _ = next(contract.periods(point.reading_days, after=today - DAY))
         draft = period_draft(point, contract, start, today)
         if draft.hold:

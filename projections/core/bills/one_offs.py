@@ -6,7 +6,7 @@ from typing import Any, cast
 from events.envelope import Event
 from events.payloads.incidents import StandardMissed
 from events.payloads.one_offs import ConnectionAgreed, IllegalOfftakeFound, OneOff, ServicePerformed
-from projections.core.calendar import day_start
+from projections.core.calendar import DAY, day_start
 from projections.core.charges.connections import connection
 from projections.core.charges.illegal_offtake import illegal_offtake
 from projections.core.charges.one_off import Occasion
@@ -40,9 +40,10 @@ def one_off_draft(point: Point, event: OneOffEvent, contracts: list[Contract]) -
     stage = point.catalog.tariff(data.tariff).on(data.on)
     owner = point.contract_under(data.tariff, data.on)
     if isinstance(data, StandardMissed):  # it concerns whoever was the customer last
-        owner = next((contract for contract in reversed(point.contracts) if contract.start <= data.on), None)
+        begun = (contract for contract in reversed(point.contracts) if contract.start <= data.on)
+        owner = max(begun, key=lambda contract: contract.end, default=None)
     contract = next((c for c in contracts if owner and c.name == owner.name), None)
-    conditions = contract.on(data.on) if contract else None
+    conditions = contract.on(min(data.on, contract.end - DAY)) if contract else None
     instant = contract.day_start(data.on) if contract else day_start(data.on, stage.periods.gas_day == "always")
     customer = (data.customer if isinstance(data, OneOff) else None) or (
         conditions.fields.customer if conditions else None

@@ -27,7 +27,7 @@ class Occasion(Generic[Data]):
 
     @property
     def gas_type(self) -> str:
-        return self.conditions.gas_type if self.conditions else "E"
+        return (self.conditions and self.conditions.stated_gas_type) or self.point.gas_type(self.event.data.on)
 
     def line(
         self,

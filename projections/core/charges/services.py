@@ -59,7 +59,8 @@ def _listed(visit: Occasion[Visit], item: ServiceItem) -> tuple[Stage, Service]:
     if service and service.operators_service:
         if not (visit.conditions and visit.conditions.distribution):
             raise visit.needs("the operator's tariff as tariff", f"With no distribution contract, {item.service}")
-        stage = in_force(visit.conditions.distribution, visit.event.data.on)
+        day = visit.event.data.on
+        stage = in_force(visit.point.catalog.tariff(visit.conditions.distribution.tariff).on(day), day)
         service = stage.rules.services.get(service.operators_service)
     if service is None or service.operators_service:
         raise visit.unpriced(f"the service {item.service!r}{suggest(item.service, stage.rules.services)}", "services")

@@ -75,9 +75,14 @@ class Conditions:
         return [stage for stage in (self.distribution, self.sale) if stage]
 
     @property
-    def gas_type(self) -> str:
+    def stated_gas_type(self) -> str | None:
+        """By the contract or by its group."""
         row = self._criteria()
-        return self.fields.gas_type or (row.gas_type if row else "E")
+        return self.fields.gas_type or (row.gas_type if row else None)
+
+    @property
+    def gas_type(self) -> str:
+        return self.stated_gas_type or "E"
 
     @property
     def prepaid(self) -> bool:

@@ -14,7 +14,7 @@ from events.payloads.one_offs import ConnectionAgreed, IllegalOfftakeFound, OneO
 from events.payloads.operations import BillingRun
 from events.payloads.publications import KWH_PER_MJ
 from events.values import Exact
-from projections.core.calendar import EARLIEST, LATEST, hours_between
+from projections.core.calendar import DAY, EARLIEST, LATEST, hours_between
 from projections.core.exact import ratio, rounded
 from projections.core.facts.catalog import VAT_SUBJECTS, Catalog
 from projections.core.facts.conditions import Conditions
@@ -22,6 +22,7 @@ from projections.core.facts.contracts import Contract, contracts_of
 from projections.core.facts.recordings import Recordings
 from projections.core.facts.registers import Chain, chains_of
 from projections.core.facts.statements import Folded
+from projections.core.facts.succession import linked
 from projections.core.holds import NeedsHistory
 
 # Group E's nominal 39.5 MJ/m³, to turn a capacity into a volume where no period's Wk applies.
@@ -64,8 +65,8 @@ class Point:
         self.readings_from = readings_from
         self.facts = Folded(events)
         self.recorders = sorted({*recorders, *(event.data.meter for event in self.facts.stated(MeterRecorded))})
-        self.contracts = contracts_of(self.facts, catalog)
-        self._recordings: dict[str, Recordings] = {}
+        self.contracts = linked(contracts_of(self.facts, catalog))
+        self._recordings: dict[Contract, Recordings] = {}
 
     def as_at(self, position: int, without: frozenset[AnyEvent] = frozenset()) -> "Point":
         """As it stood then. Of a recording left out, the hours that nothing else gives still count."""
@@ -89,9 +90,9 @@ class Point:
         return [contract for contract in self.contracts if contract.start <= day < contract.end]
 
     def contract_under(self, tariff: str, day: date) -> Contract | None:
-        """The contract of that day that uses a tariff, or else the first of that day."""
-        current = self.contracts_on(day)
-        using = (c for c in current if any(stage.tariff == tariff for stage in c.on(day).stages))
+        """The contract of that day that uses a tariff, or else the first; with none, one that ends that day."""
+        current = self.contracts_on(day) or [contract for contract in self.contracts if contract.end == day]
+        using = (c for c in current if any(stage.tariff == tariff for stage in c.on(min(day, c.end - DAY)).stages))
         return next(using, current[0] if current else None)
 
     @cached_property
@@ -151,9 +152,16 @@ class Point:
         return sorted(cast(set[str], names - {None, *VAT_SUBJECTS}))
 
     def recordings(self, contract: Contract) -> Recordings:
-        if contract.name not in self._recordings:
-            self._recordings[contract.name] = Recordings(self.facts.stated(MeterRecorded), contract, self.known_from)
-        return self._recordings[contract.name]
+        if contract not in self._recordings:
+            self._recordings[contract] = Recordings(self.facts.stated(MeterRecorded), contract, self.known_from)
+        return self._recordings[contract]
+
+    def gas_type(self, day: date) -> str:
+        """As the contracts say: that day's, else the last before it, else the first after it."""
+        begun = [contract for contract in reversed(self.contracts) if contract.start <= day]
+        begun.sort(key=lambda contract: contract.end <= day)
+        nearest = (c.on(min(max(day, c.start), c.end - DAY)).stated_gas_type for c in [*begun, *self.contracts])
+        return next(filter(None, nearest), "E")
 
     def connection_m3h(self, conditions: Conditions, day: date) -> Exact | None:
         if conditions.fields.connection_m3h:

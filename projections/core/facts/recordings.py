@@ -28,16 +28,24 @@ class _Placed:
 
 
 def hour_bounds(data: MeterRecorded, contract: Contract) -> tuple[int, int, list[int] | None]:
-    start = contract.instant(data.start) // HOUR
     if data.step == "hour":
+        start = _first_hour(data.start, contract)
         return start, start + len(data.m3), None
     steps = [timedelta(days) for days in range(len(data.m3) + 1)]
     if isinstance(data.start, datetime):
         local = data.start.astimezone(WARSAW)  # adding days to it keeps the time on the clock
         starts = [int((local + step).timestamp()) // HOUR for step in steps]
     else:
-        starts = [contract.day_start(data.start + step) // HOUR for step in steps]
+        starts = [contract.metering_hour(data.start + step) for step in steps]
     return starts[0], starts[-1], starts
+
+
+def _first_hour(start: date, contract: Contract) -> int:
+    """A list of hours begins when the calendar says, even on a first day that a handover made longer or shorter."""
+    if isinstance(start, datetime):
+        return int(start.timestamp()) // HOUR
+    lead = contract.lead(start)
+    return (day_start(start, lead.on(start).gas_day) if start == lead.start else lead.day_start(start)) // HOUR
 
 
 class Recordings:

@@ -15,11 +15,10 @@ from projections.core.exact import decimal
 from projections.core.facts.conditions import AUTO, Terms
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Point
+from projections.core.facts.succession import SIDES, linked
 from projections.core.facts.tariffs import Stage
 from projections.core.groups.criteria import Profile
 from projections.core.groups.flags import flag
-
-SIDES = ("distribution", "sale")
 
 
 def is_automatic(contract: Contract) -> bool:
@@ -32,6 +31,8 @@ def is_automatic(contract: Contract) -> bool:
 
 def qualified_contracts(point: Point, through: date) -> tuple[list[Contract], list[Notice]]:
     """The point's contracts with every group named, and the notices of their changes of group."""
+    if not any(map(is_automatic, point.contracts)):
+        return point.contracts, []
     contracts, notices = [], []
     for contract in point.contracts:
         if is_automatic(contract):
@@ -39,7 +40,7 @@ def qualified_contracts(point: Point, through: date) -> tuple[list[Contract], li
             contract = qualifier.qualified()
             notices += qualifier.notices
         contracts.append(contract)
-    return contracts, notices
+    return linked(contracts), notices
 
 
 @dataclass

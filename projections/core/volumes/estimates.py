@@ -6,7 +6,7 @@ from datetime import date
 
 from events.tariff import Estimate
 from events.values import Exact
-from projections.core.calendar import HOUR, LATEST, add_months, first_of_month_from, hours_between, next_month
+from projections.core.calendar import LATEST, add_months, first_of_month_from, hours_between, next_month
 from projections.core.exact import ratio, spread
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Fault, Point
@@ -130,7 +130,7 @@ class Estimator:
     def _recorded(self, start: date, end: date, evidence: Evidence) -> Exact | None:
         if not self.point.recorders:
             return None
-        first, last = (self.contract.day_start(day) // HOUR for day in (start, end))
+        first, last = map(self.contract.metering_hour, (start, end))
         values = self.point.recordings(self.contract).volumes(self.chain.meters, first, last, evidence)
         return None if None in values else total_of(values)
 

@@ -54,14 +54,14 @@ class Gauge:
             values = self.point.recordings(self.contract).hourly(chain.meters, start, end, evidence)
             for fault in self.point.faults:
                 if fault.event.data.meter in chain.meters:
-                    low, high = (min(max(self._hour(day), start), end) - start for day in (fault.start, fault.end))
+                    low, high = (
+                        min(max(self.contract.metering_hour(day), start), end) - start
+                        for day in (fault.start, fault.end)
+                    )
                     values[low:high] = [None] * (high - low)
             known = [value or 0 for value in values] if None in values else cast(list[Exact], values)
             total = [a + b for a, b in zip(total, known, strict=True)] if total else known
         return total
-
-    def _hour(self, day: date) -> int:
-        return self.contract.day_start(day) // HOUR if EARLIEST < day < LATEST else (day - date(1970, 1, 1)).days * 24
 
     def _by_recorder(self, start: date, end: date) -> list[tuple[date, date, bool]]:
         spans: list[tuple[date, date, bool]] = []
@@ -155,15 +155,15 @@ class Gauge:
         return stated_share(fault, rounded(found[0]), start, end)
 
     def _recorded(self, chain: Chain, start: date, end: date) -> Exact:
-        first, last = self._hour(start), self._hour(end)
+        first, last = self.contract.metering_hour(start), self.contract.metering_hour(end)
         values = self.point.recordings(self.contract).volumes(chain.meters, first, last, self.evidence)
         total = total_of(values)
         if None not in values:
             return total
-        opens, closes = self._hour(chain.opens), self._hour(chain.closes)
+        opens, closes = self.contract.metering_hour(chain.opens), self.contract.metering_hour(chain.closes)
         missing = [hour for hour, value in enumerate(values, first) if value is None and opens <= hour < closes]
         for stretch in chain.overlapping(start, end):
-            low, high = self._hour(stretch.start), self._hour(stretch.end)
+            low, high = self.contract.metering_hour(stretch.start), self.contract.metering_hour(stretch.end)
             if inside := [hour for hour in missing if low <= hour < high]:
                 total += self._filled(chain, stretch, inside[0], len(inside))
                 missing = [hour for hour in missing if not low <= hour < high]
@@ -177,7 +177,7 @@ class Gauge:
         self._use(stretch)
         if len(stretch.events) == 1:  # no meter was in place
             return 0
-        low, high = self._hour(stretch.start), self._hour(stretch.end)
+        low, high = self.contract.metering_hour(stretch.start), self.contract.metering_hour(stretch.end)
         values = self.point.recordings(self.contract).volumes(chain.meters, low, high, self.evidence)
         unrecorded = stretch.m3 - total_of(values)
         if unrecorded < 0:
@@ -194,13 +194,16 @@ class Gauge:
         recordings = self.point.recordings(self.contract)
         start = self.contract.day_holding(first_hour * HOUR)
         end = self.contract.day_holding(last_hour * HOUR - 1) + DAY
-        recorded_until = recordings.last_hour_before(chain.meters, self._hour(self.end))
+        recorded_until = recordings.last_hour_before(chain.meters, self.contract.metering_hour(self.end))
         if recorded_until is None and chain.first_day > start:
             raise Hold("no_reading", f"Meter {chain.name} has nothing before {self.end}. Send meter.recorded.")
         methods = self.contract.on(start).network.estimates.past_last_reading
         if found := self._estimator(chain, start).first_available(methods, start, end, self.evidence):
             self._note_estimate(chain, DESCRIPTIONS[found[1]])
-            return rounded(found[0], ratio(last_hour - first_hour, self._hour(end) - self._hour(start)))
+            return rounded(
+                found[0],
+                ratio(last_hour - first_hour, self.contract.metering_hour(end) - self.contract.metering_hour(start)),
+            )
         if recorded_until is None:
             raise no_estimate(chain, start, end, "meter.recorded")
         recent = recordings.volumes(chain.meters, recorded_until - _RECENT_HOURS, recorded_until, self.evidence)

@@ -2,12 +2,19 @@
 
 from collections.abc import Hashable
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 from typing import Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
 from events.payloads.base import DaySpan, MomentSpan, OpenDaySpan, Payload, Referenced
 from events.values import Day, Digits, KwhPerM3, Moment, Name, Number, Volumes, as_instant, local_date
+
+
+@lru_cache(maxsize=8192)
+def meter_number(spelling: str) -> str:
+    """One meter, whatever letter case, outer spaces and leading zeros a system or a spreadsheet gave it."""
+    return spelling.strip().casefold().lstrip("0")
 
 
 class RegisterState(Payload):
@@ -17,7 +24,7 @@ class RegisterState(Payload):
     m3: Number
 
     def key(self) -> Hashable:
-        return self.meter
+        return meter_number(self.meter)
 
 
 class MeterRead(RegisterState):
@@ -28,7 +35,7 @@ class MeterRead(RegisterState):
     qualifying: StrictBool = Field(False, description="The yearly reading that starts a household's gas year")
 
     def key(self) -> Hashable:
-        return self.meter, self.at, self.by
+        return meter_number(self.meter), self.at, self.by
 
 
 class MeterInstalled(RegisterState):

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from datetime import date, datetime, timedelta
 
 from events.envelope import AnyEvent, Event
-from events.payloads.metering import CalorificValueMeasured, MeterRead, MeterRecorded
+from events.payloads.metering import CalorificValueMeasured, MeterRead, MeterRecorded, meter_number
 from events.payloads.operations import EventRetracted
 from events.payloads.publications import CalorificValuePublished
 from events.values import WARSAW
@@ -40,7 +40,7 @@ class Standing:
 
 
 def _series(event: AnyEvent) -> Hashable:
-    return event.subject, event.type, getattr(event.data, "meter", None), getattr(event.data, "step", None)
+    return event.subject, event.type, meter_number(getattr(event.data, "meter", "")), getattr(event.data, "step", None)
 
 
 def _values(event: AnyEvent) -> Iterator[tuple[Hashable, object]]:

@@ -7,7 +7,15 @@ from datetime import date, datetime, timedelta
 from events.payloads.base import MomentSpan, Payload
 from events.payloads.contracts import AdvancesAgreed
 from events.payloads.incidents import QualityMeasured
-from events.payloads.metering import MeterFaulted, MeterInstalled, MeterRead, MeterRecorded, MeterRemoved, RegisterState
+from events.payloads.metering import (
+    MeterFaulted,
+    MeterInstalled,
+    MeterRead,
+    MeterRecorded,
+    MeterRemoved,
+    RegisterState,
+    meter_number,
+)
 from events.payloads.operations import BillingRun, EventRetracted
 from events.values import WARSAW, local_date
 from projections.core.calendar import DAY, EARLIEST, LATEST
@@ -21,7 +29,7 @@ _ERRORS = (EventRetracted, MeterFaulted, MeterInstalled, MeterRemoved)
 
 def first_day(point: Point, seen: int, recorders: list[str], since: date = LATEST) -> date:
     """Bills that start before this day are untouched by what was stored after `seen`, and end by `since`."""
-    if not seen or point.recorders != recorders or _has_long_memory(point):
+    if not seen or point.recorders != recorders or _has_long_memory(point) or not point.has_plain_meters:
         return EARLIEST
     subjects = [*point.subjects, *VAT_SUBJECTS]
     reach = min(since, point.catalog.shared.reach_between(subjects, seen, point.catalog.position))
@@ -61,7 +69,10 @@ def readings_needed_from(point: Point) -> date:
             return EARLIEST
         stated.add(key)
     chains = point.chains
-    in_use = len(chains) == 1 and not chains[0].strays and chains[0].meters[chains[0].name][0] < days[kept]
+    if len(chains) != 1 or not point.has_plain_meters:
+        return EARLIEST
+    numbers = [number for number, _, _ in chains[0].stays]
+    in_use = len(set(numbers)) == len(numbers) and chains[0].stays[-1][1] < days[kept]
     return days[kept] if in_use else EARLIEST
 
 
@@ -78,10 +89,12 @@ def measurement_reach(point: Point, data: Payload) -> date:
     """The first day whose volume a reading or recording can change."""
     marks: list[RegisterState] = [event.data for event in point.facts.stated(MeterRead)]
     steps = 2 if any(mark.by == "check" for mark in marks if isinstance(mark, MeterRead)) else 1
-    marks += [event.data for event in point.facts.latest(MeterInstalled)]
     if isinstance(data, RegisterState):
-        earlier = sorted({mark.at for mark in marks if mark.at < data.at and mark.meter == data.meter})
-        return earlier[-steps] if len(earlier) >= steps else EARLIEST
+        number = meter_number(data.meter)
+        earlier = sorted({mark.at for mark in marks if mark.at < data.at and meter_number(mark.meter) == number})
+        stays = (stay for chain in point.chains for stay in chain.stays_of(data.meter))
+        installed = [opens for opens, _ in stays if opens < data.at]
+        return max([earlier[-steps] if len(earlier) >= steps else EARLIEST, *installed])
     assert isinstance(data, MeterRecorded)
     day = local_date(data.start)
     if isinstance(data.start, datetime) and data.start.astimezone(WARSAW).hour < 6:

@@ -19,7 +19,7 @@ from projections.core.exact import ratio, rounded
 from projections.core.facts.catalog import VAT_SUBJECTS, Catalog
 from projections.core.facts.conditions import Conditions
 from projections.core.facts.contracts import Contract, contracts_of
-from projections.core.facts.recordings import Recordings
+from projections.core.facts.recordings import Evidence, Hours, Recordings
 from projections.core.facts.registers import Chain, chains_of
 from projections.core.facts.statements import Folded
 from projections.core.facts.succession import linked
@@ -122,6 +122,27 @@ class Point:
     @cached_property
     def chains(self) -> list[Chain]:
         return chains_of(self.facts, self.recorders, self._check_allowance)
+
+    @cached_property
+    def has_plain_meters(self) -> bool:
+        """Then a measurement changes nothing before the reading that precedes it, and old ones can be left out."""
+        chains = self.chains
+        return all(chain.is_sound for chain in chains) and not (self.recorders and len(chains) > 1)
+
+    def recorded(
+        self, contract: Contract, chain: Chain, start: int, end: int, evidence: Evidence, daily: bool
+    ) -> Hours:
+        """A chain's hours; with `daily`, daily totals stand in for those that were not recorded."""
+        recordings = self.recordings(contract)
+        read = recordings.volumes if daily else recordings.hourly
+        elsewhere = [stay for other in self.chains if other is not chain for stay in other.stays]
+        if not any(chain.stays_of(number) for number, _, _ in elsewhere):
+            return read(chain.meters, start, end, evidence)
+        values: Hours = [None] * (end - start)  # a number that moved between parallel places counts where it stays
+        for number, opens, closes in chain.stays:
+            low, high = (min(max(contract.metering_hour(day), start), end) for day in (opens, closes))
+            values[low - start : high - start] = read([number], low, high, evidence)
+        return values
 
     @cached_property
     def faults(self) -> list[Fault]:

@@ -8,7 +8,7 @@ from datetime import date, datetime, timedelta
 from fractions import Fraction
 
 from events.envelope import AnyEvent, Event
-from events.payloads.metering import MeterRecorded
+from events.payloads.metering import MeterRecorded, meter_number
 from events.values import WARSAW, Exact
 from projections.core.calendar import EARLIEST, HOUR, day_start
 from projections.core.exact import ratio
@@ -25,6 +25,7 @@ class _Placed:
     end: int
     day_starts: list[int] | None
     event: Event[MeterRecorded]
+    number: str
 
 
 def hour_bounds(data: MeterRecorded, contract: Contract) -> tuple[int, int, list[int] | None]:
@@ -53,27 +54,30 @@ class Recordings:
 
     def __init__(self, events: Sequence[Event[MeterRecorded]], contract: Contract, known_from: date) -> None:
         self._known_from = day_start(known_from, False) // HOUR if known_from > EARLIEST else None
-        self._placed = sorted((_Placed(*hour_bounds(event.data, contract), event) for event in events), key=_start)
+        self._placed = sorted(
+            (_Placed(*hour_bounds(e.data, contract), e, meter_number(e.data.meter)) for e in events), key=_start
+        )
         self._longest = max((placed.end - placed.start for placed in self._placed), default=0)
 
     def _overlapping(self, meter: str, start: int, end: int) -> list[_Placed]:
         if self._known_from is not None and start < self._known_from:
             raise NeedsHistory
         low, high = (bisect_left(self._placed, hour, key=_start) for hour in (start - self._longest, end))
-        found = [p for p in self._placed[low:high] if p.end > start and p.event.data.meter == meter]
+        found = [p for p in self._placed[low:high] if p.end > start and p.number == meter]
         return sorted(found, key=lambda placed: placed.event.precedence())
 
     def hourly(self, meters: Iterable[str], start: int, end: int, evidence: Evidence) -> Hours:
         """Only what was recorded by the hour."""
-        return _added([self._hourly(meter, start, end, evidence) for meter in meters], end - start)
+        return _added([self._hourly(meter, start, end, evidence) for meter in _numbers(meters)], end - start)
 
     def volumes(self, meters: Iterable[str], start: int, end: int, evidence: Evidence) -> Hours:
         """With daily totals standing in for the hours that were not recorded."""
-        return _added([self._volumes(meter, start, end, evidence) for meter in meters], end - start)
+        return _added([self._volumes(meter, start, end, evidence) for meter in _numbers(meters)], end - start)
 
     def last_hour_before(self, meters: Iterable[str], hour: int) -> int | None:
         """The end of the last recorded interval, or `hour` if it runs on past it."""
-        ends = [p.end for p in self._placed if p.start < hour and p.event.data.meter in meters]
+        numbers = _numbers(meters)
+        ends = [p.end for p in self._placed if p.start < hour and p.number in numbers]
         if self._known_from is not None and max(ends, default=0) <= self._known_from:
             raise NeedsHistory
         return min(hour, max(ends)) if ends else None
@@ -107,6 +111,10 @@ class Recordings:
                 values[missing[0]] = ratio(rest * len(missing), whole_day.count(None))
                 evidence[event] = None
         return values
+
+
+def _numbers(meters: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(map(meter_number, meters)))
 
 
 def _start(placed: _Placed) -> int:

@@ -1,24 +1,25 @@
 """Register readings, joined into chains: a meter and those that replaced it. Parallel meters are separate chains."""
 
 from bisect import bisect_right
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from events.envelope import AnyEvent, Event
-from events.payloads.metering import MeterInstalled, MeterRead, MeterRemoved, RegisterState
+from events.payloads.metering import MeterInstalled, MeterRead, MeterRecorded, MeterRemoved, RegisterState, meter_number
 from events.values import Exact
 from projections.core.calendar import DAY, EARLIEST, LATEST
 from projections.core.exact import decimal, divide
 from projections.core.facts.statements import Folded
+from projections.core.facts.stays import Stay, stays_of
 from projections.core.holds import Hold
 
 Reading = Event[RegisterState]
 # What could have flowed between two days, where a tariff lets a check overrule a customer's reading.
 CheckAllowance = Callable[[date, date], Exact | None]
-_RANK = {"customer": 0, "check": 1, "operator": 2}
+# A reading's register, rounded if the tariff says so.
+Register = Callable[[RegisterState], Exact]
 
 
 @dataclass(slots=True)
@@ -31,6 +32,11 @@ class Stretch:
     m3: Exact
     events: tuple[AnyEvent, ...]
     problem: Hold | None = None
+
+    @property
+    def has_meter(self) -> bool:
+        """False from a removal to the next installation."""
+        return len(self.events) > 1
 
     def volume(self, start: date, end: date) -> Exact:
         return self._until(end) - self._until(start)
@@ -47,7 +53,8 @@ class Stretch:
 
 @dataclass(slots=True, eq=False)
 class Chain:
-    """In service from `opens` to `closes`; read from `first_day` to `last_day`."""
+    """In service from `opens` to `closes`; read from `first_day` to `last_day`; read or recorded from `heard_from` to
+    `heard_until`. `strays` are spans that contradictory events hold."""
 
     meters: dict[str, tuple[date, date]]
     opens: date = EARLIEST
@@ -57,10 +64,26 @@ class Chain:
     last: Reading | None = None
     stretches: list[Stretch] = field(default_factory=list)
     strays: list[tuple[date, date, Hold]] = field(default_factory=list)
+    stays: list[tuple[str, date, date]] = field(default_factory=list)
+    heard_from: date = LATEST
+    heard_until: date = EARLIEST
+    last_register: Exact = 0
 
     @property
     def name(self) -> str:
         return next(reversed(self.meters))
+
+    @property
+    def is_sound(self) -> bool:
+        return not (self.strays or any(stretch.problem for stretch in self.stretches))
+
+    def stays_of(self, meter: str) -> list[tuple[date, date]]:
+        return [(opens, closes) for number, opens, closes in self.stays if number == meter_number(meter)]
+
+    def may_have_replaced(self, other: "Chain") -> bool:
+        """It appeared when the other fell silent or later, and was not installed together with it."""
+        outlasts = self.heard_from > other.heard_from or self.heard_until > other.heard_until
+        return outlasts and self.heard_from >= other.heard_until and not self.opens == other.opens > EARLIEST
 
     def overlapping(self, start: date, end: date) -> Iterator[Stretch]:
         stretches = self.stretches
@@ -74,81 +97,107 @@ def _end(stretch: Stretch) -> date:
     return stretch.end
 
 
-def chains_of(events: Folded, recorders: list[str], allowance: CheckAllowance) -> list[Chain]:
-    readings: dict[str, dict[date, Event[MeterRead]]] = defaultdict(dict)
-    for event in events.stated(MeterRead):
-        by_day = readings[event.data.meter]
-        rival = by_day.get(event.data.at)
-        if rival is None or (_RANK[rival.data.by], rival.precedence()) < (_RANK[event.data.by], event.precedence()):
-            by_day[event.data.at] = event
-    installed = {event.data.meter: event for event in events.latest(MeterInstalled)}
-    removed = {event.data.meter: event for event in events.latest(MeterRemoved)}
-    meters = [
-        _one_meter(name, readings[name], installed.get(name), removed.get(name), allowance)
-        for name in sorted({*readings, *installed, *removed, *recorders})
-    ]
+def _as_stated(reading: RegisterState) -> Exact:
+    return reading.m3
+
+
+def chains_of(
+    events: Folded, recorders: list[str], allowance: CheckAllowance, register: Register = _as_stated
+) -> list[Chain]:
+    meters = [_one_stay(stay, recorders, allowance, register) for stay in stays_of(events, recorders)]
+    if len(meters) < 2:
+        return meters
+    for recording in events.stated(MeterRecorded):
+        _hear(meters, recording.data)
+    meters.sort(key=lambda meter: (meter.heard_from, meter.opens == EARLIEST, meter.closes))
     chains: list[Chain] = []
-    for meter in sorted(meters, key=lambda chain: (chain.first_day, chain.closes)):
-        free = [chain for chain in chains if chain.closes <= meter.first_day < LATEST]
-        if free:
-            _join(max(free, key=lambda chain: chain.closes), meter)
+    for meter in meters:
+        if free := [chain for chain in chains if chain.closes <= meter.heard_from < LATEST]:
+            _join(max(free, key=lambda chain: (chain.closes, bool(chain.stays_of(meter.name)))), meter)
+        elif meter.opens == EARLIEST and meters[0].heard_from < meter.heard_from < LATEST:
+            chains[0].strays.append(_stranger(meter, chains))
         else:
             chains.append(meter)
     return chains
 
 
-def _one_meter(
-    name: str,
-    by_day: dict[date, Event[MeterRead]],
-    installed: Event[MeterInstalled] | None,
-    removed: Event[MeterRemoved] | None,
-    allowance: CheckAllowance,
-) -> Chain:
-    opens, closes = installed.data.at if installed else EARLIEST, removed.data.at if removed else LATEST
-    chain = Chain({name: (opens, closes)}, opens, closes)
+def _hear(meters: list[Chain], recording: MeterRecorded) -> None:
+    first, last = recording.days()
+    for meter in meters:
+        if meter.stays_of(recording.meter) and first < meter.closes and meter.opens < last:
+            meter.heard_from = min(meter.heard_from, max(first, meter.opens))
+            meter.heard_until = max(meter.heard_until, min(last, meter.closes))
+
+
+def _one_stay(stay: Stay, recorders: list[str], allowance: CheckAllowance, register: Register) -> Chain:
+    installed, removed, opens, closes, by_day = stay.installed, stay.removed, stay.opens, stay.closes, stay.readings
     read = [by_day[day] for day in sorted(by_day) if opens < day < closes]
-    registers = _checked_registers(read, allowance)
+    registers = _checked_registers(read, allowance, register)
     marks: list[Reading] = [*read]
+    strays = []
     if installed:
         marks.insert(0, installed)
-        registers.insert(0, installed.data.m3)
-        chain.strays += [_stray(by_day[day], installed) for day in sorted(by_day) if day < opens]
+        registers.insert(0, register(installed.data))
+        strays += [_stray(by_day[day], installed) for day in sorted(by_day) if day < opens]
     if removed and installed and closes < opens:
-        chain.strays.append(_stray(removed, installed))
-        chain.closes = opens
+        strays.append(_stray(removed, installed))
+        closes = opens
     elif removed:
         marks.append(removed)
-        registers.append(removed.data.m3)
-        chain.strays += [_stray(by_day[day], removed) for day in sorted(by_day) if day > closes]
+        registers.append(register(removed.data))
+        strays += [_stray(by_day[day], removed) for day in sorted(by_day) if day > closes]
+    name = marks[-1].data.meter if marks else min(one for one in recorders if meter_number(one) == stay.number)
+    chain = Chain({name.strip(): (opens, closes)}, opens, closes, strays=strays, stays=[(stay.number, opens, closes)])
     if marks:
-        chain.first_day, chain.last_day, chain.last = marks[0].data.at, marks[-1].data.at, marks[-1]
-    wraps_at = 10**installed.data.digits if installed and installed.data.digits else None
+        chain.first_day = chain.heard_from = marks[0].data.at
+        chain.last_day = chain.heard_until = marks[-1].data.at
+        chain.last, chain.last_register = marks[-1], registers[-1]
+    _add_stretches(chain, marks, registers, register)
+    return chain
+
+
+def _add_stretches(chain: Chain, marks: list[Reading], registers: list[Exact], register: Register) -> None:
+    digits = marks[0].data.digits if marks and isinstance(marks[0].data, MeterInstalled) else None
+    fell = False
     for index in range(1, len(marks)):
         first, second = marks[index - 1], marks[index]
-        register = registers[index - 1]
-        stretch = Stretch(first.data.at, second.data.at, register, registers[index] - register, (first, second))
-        if stretch.m3 < 0 and wraps_at and installed and 0 <= 2 * (stretch.m3 + wraps_at) < wraps_at:
-            stretch.m3 += wraps_at
-            stretch.events += (installed,)
+        opening = registers[index - 1]
+        stretch = Stretch(first.data.at, second.data.at, opening, registers[index] - opening, (first, second))
+        if stretch.m3 < 0 and digits and 0 <= 2 * (stretch.m3 + 10**digits) < 10**digits:
+            stretch.m3 += 10**digits
+            stretch.events += (marks[0],)
         elif stretch.m3 < 0:
-            stretch.problem = _fell(first, second)
-        if registers[index] != second.data.m3:
-            stretch.events += (marks[index + 1],)
+            stretch.problem, fell = _fell(first, second), True
+        if registers[index] != second.data.m3 and registers[index] != register(second.data):
+            stretch.events += (marks[index + 1],)  # the check that overruled it
         if stretch.start < stretch.end:
             chain.stretches.append(stretch)
         elif stretch.m3:  # installed and removed on one day
             chain.strays.append(_stray(second, first))
-    return chain
+    if fell:
+        _hold_after_falls(chain.stretches)
 
 
-def _checked_registers(read: list[Event[MeterRead]], allowance: CheckAllowance) -> list[Exact]:
+def _hold_after_falls(stretches: list[Stretch]) -> None:
+    """After a fall, the register may count again what it counted before. Only one that stays below all of it is new."""
+    levels = [0, *accumulate(stretch.m3 for stretch in stretches)]
+    fall = None
+    for index, stretch in enumerate(stretches):
+        fall = stretch.problem or fall
+        highest = max(levels[: index + 1])
+        if levels[index] < highest and (levels[index + 1] > 0 or max(levels[index:]) >= highest):
+            stretch.problem = fall
+
+
+def _checked_registers(read: list[Event[MeterRead]], allowance: CheckAllowance, register: Register) -> list[Exact]:
     """A check overrules the customer's reading before it, if the two cannot both be true."""
-    registers = [event.data.m3 for event in read]
+    registers = [register(event.data) for event in read]
     for index, (own, check) in enumerate(pairwise(read)):
         if check.data.by == "check" and own.data.by == "customer":
             possible = allowance(own.data.at, check.data.at)
             if possible is not None:
-                registers[index] = min(check.data.m3, max(own.data.m3, check.data.m3 - possible))
+                checked = registers[index + 1]
+                registers[index] = min(checked, max(registers[index], checked - possible))
     return registers
 
 
@@ -160,13 +209,28 @@ def _join(chain: Chain, successor: Chain) -> None:
         if successor.opens == EARLIEST:
             gap.problem = Hold(
                 "no_reading",
-                f"Meter {successor.name} has no reading before {successor.first_day}. Send meter.installed for it.",
+                f"Meter {successor.name} has no reading on {chain.closes}. Send meter.installed for it.",
             )
         chain.stretches.append(gap)
-    chain.meters[successor.name] = max(successor.opens, chain.closes), successor.closes
+    number, opens, closes = successor.stays[0]
+    chain.stays.append((number, max(opens, chain.closes), closes))
+    chain.meters.pop(successor.name, None)  # the last name is the chain's
+    chain.meters[successor.name] = chain.stays[-1][1:]
     chain.stretches += successor.stretches
     chain.strays += successor.strays
     chain.closes, chain.last_day, chain.last = successor.closes, successor.last_day, successor.last
+    chain.heard_until, chain.last_register = successor.heard_until, successor.last_register
+
+
+def _stranger(meter: Chain, chains: list[Chain]) -> tuple[date, date, Hold]:
+    named = f" ({meter.last.label})" if meter.last else ""
+    hold = Hold(
+        "unknown_meter",
+        f"Meter {meter.name} was never installed at this point, which has {', '.join(chain.name for chain in chains)}, "
+        f"yet it reports from {meter.heard_from}{named}. Retract what it reported, or send meter.installed for it, "
+        "with meter.removed for the one it replaced.",
+    )
+    return meter.heard_from, max(meter.heard_until, meter.heard_from + DAY), hold
 
 
 def _fell(first: Reading, second: Reading) -> Hold:

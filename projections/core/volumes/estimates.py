@@ -23,12 +23,19 @@ DESCRIPTIONS: dict[Estimate, str] = {
 }
 
 
+def faulty_spans(point: Point, chain: Chain) -> list[tuple[date, date, Fault]]:
+    """Each fault's days, as far as its meter was in place."""
+    return [
+        (max(fault.start, opens), min(fault.end, closes), fault)
+        for fault in point.faults
+        for opens, closes in chain.stays_of(fault.event.data.meter)
+        if opens < fault.end and fault.start < closes
+    ]
+
+
 def split_by_faults(point: Point, chain: Chain, start: date, end: date) -> Iterator[tuple[date, date, Fault | None]]:
     """The span in order, each piece with the fault that covers it."""
-    spans = []
-    for fault in point.faults:
-        if service := chain.meters.get(fault.event.data.meter):
-            spans.append((max(fault.start, service[0]), min(fault.end, service[1]), fault))
+    spans = faulty_spans(point, chain)
     while start < end:
         covering = next((fault for first, last, fault in spans if first <= start < last), None)
         stop = min([end, *(day for span in spans for day in span[:2] if day > start)])
@@ -67,7 +74,7 @@ class Estimator:
 
     def last_readings(self, start: date, end: date, evidence: Evidence) -> Exact | None:
         for stretch in reversed(self.chain.stretches):
-            if stretch.end <= start and len(stretch.events) > 1:  # one event marks a time with no meter
+            if stretch.end <= start and stretch.has_meter:
                 if (m3 := self._scaled(stretch.start, stretch.end, (end - start).days, evidence)) is not None:
                     return m3
                 if stretch.problem:
@@ -131,7 +138,7 @@ class Estimator:
         if not self.point.recorders:
             return None
         first, last = map(self.contract.metering_hour, (start, end))
-        values = self.point.recordings(self.contract).volumes(self.chain.meters, first, last, evidence)
+        values = self.point.recorded(self.contract, self.chain, first, last, evidence, daily=True)
         return None if None in values else total_of(values)
 
     def _contracts(self) -> list[Contract]:

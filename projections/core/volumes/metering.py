@@ -11,10 +11,17 @@ from projections.core.calendar import DAY, EARLIEST, HOUR, LATEST
 from projections.core.exact import ratio, rounded, spread
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Fault, Point
-from projections.core.facts.recordings import Evidence, total_of
+from projections.core.facts.recordings import Evidence, Hours, total_of
 from projections.core.facts.registers import Chain, Stretch
 from projections.core.holds import Hold, labels
-from projections.core.volumes.estimates import DESCRIPTIONS, Estimator, no_estimate, split_by_faults, stated_share
+from projections.core.volumes.estimates import (
+    DESCRIPTIONS,
+    Estimator,
+    faulty_spans,
+    no_estimate,
+    split_by_faults,
+    stated_share,
+)
 
 _RECENT_HOURS = 31 * 24
 # An expiry with no end has no next period, so what came before it stands in.
@@ -51,14 +58,10 @@ class Gauge:
         start, end = -(-begins // HOUR), ends // HOUR
         total: list[Exact] = []
         for chain in self.point.chains if start < end else ():
-            values = self.point.recordings(self.contract).hourly(chain.meters, start, end, evidence)
-            for fault in self.point.faults:
-                if fault.event.data.meter in chain.meters:
-                    low, high = (
-                        min(max(self.contract.metering_hour(day), start), end) - start
-                        for day in (fault.start, fault.end)
-                    )
-                    values[low:high] = [None] * (high - low)
+            values = self.point.recorded(self.contract, chain, start, end, evidence, daily=False)
+            for first, last, _ in faulty_spans(self.point, chain):
+                low, high = (min(max(self.contract.metering_hour(day), start), end) - start for day in (first, last))
+                values[low:high] = [None] * (high - low)
             known = [value or 0 for value in values] if None in values else cast(list[Exact], values)
             total = [a + b for a, b in zip(total, known, strict=True)] if total else known
         return total
@@ -89,10 +92,20 @@ class Gauge:
             )
         for fault in self.point.faults:
             meter = fault.event.data.meter
-            if fault.start < end and start < fault.end and not any(meter in chain.meters for chain in chains):
+            if fault.start < end and start < fault.end and not any(chain.stays_of(meter) for chain in chains):
                 raise Hold(
                     "unknown_meter",
-                    f"{fault.event.label} names meter {meter}, which this point does not have. Correct or retract it.",
+                    f"{fault.event.label} names meter {meter}, and this point has "
+                    f"{', '.join(chain.name for chain in chains)}. Correct or retract it.",
+                )
+
+    def _check_not_replaced(self, chain: Chain, start: date, end: date) -> None:
+        for other in self.point.chains:
+            if other.heard_from < end and start < other.closes and other.may_have_replaced(chain):
+                raise Hold(
+                    "no_reading",
+                    f"Meter {chain.name} is silent since {chain.heard_until}, and meter {other.name} may have replaced "
+                    f"it on {other.heard_from}. Send meter.removed for {chain.name}, or its reading if both are used.",
                 )
 
     def _estimator(self, chain: Chain, day: date) -> Estimator:
@@ -111,6 +124,7 @@ class Gauge:
             self._use(stretch)
             total += stretch.volume(start, end)
         if end > chain.last_day and chain.closes == LATEST and chain.last:
+            self._check_not_replaced(chain, start, end)
             self.evidence[chain.last] = None
             methods = self.contract.on(end - DAY).network.estimates.past_last_reading
             total += self._estimated(chain, methods, chain.last_day, max(start, chain.last_day), end, "meter.read")
@@ -142,6 +156,7 @@ class Gauge:
         self.evidence[fault.event] = None
         if fault.m3 is not None:
             return stated_share(fault, fault.m3, start, end)
+        self._check_not_replaced(chain, start, end)
         methods = self.contract.on(fault.start).network.estimates.faulty_meter
         if fault.end == LATEST:
             methods = tuple(method for method in methods if method != "next_period") + _FOR_OPEN_FAULTS
@@ -154,9 +169,12 @@ class Gauge:
         self._note_estimate(chain, DESCRIPTIONS[found[1]])
         return stated_share(fault, rounded(found[0]), start, end)
 
+    def _hours(self, chain: Chain, first: int, last: int) -> Hours:
+        return self.point.recorded(self.contract, chain, first, last, self.evidence, daily=True)
+
     def _recorded(self, chain: Chain, start: date, end: date) -> Exact:
         first, last = self.contract.metering_hour(start), self.contract.metering_hour(end)
-        values = self.point.recordings(self.contract).volumes(chain.meters, first, last, self.evidence)
+        values = self._hours(chain, first, last)
         total = total_of(values)
         if None not in values:
             return total
@@ -175,10 +193,10 @@ class Gauge:
     def _filled(self, chain: Chain, stretch: Stretch, first_hour: int, count: int) -> Exact:
         """What the register counted and the recorder did not, spread over the hours that it missed."""
         self._use(stretch)
-        if len(stretch.events) == 1:  # no meter was in place
+        if not stretch.has_meter:
             return 0
         low, high = self.contract.metering_hour(stretch.start), self.contract.metering_hour(stretch.end)
-        values = self.point.recordings(self.contract).volumes(chain.meters, low, high, self.evidence)
+        values = self._hours(chain, low, high)
         unrecorded = stretch.m3 - total_of(values)
         if unrecorded < 0:
             raise Hold(
@@ -194,6 +212,7 @@ class Gauge:
         recordings = self.point.recordings(self.contract)
         start = self.contract.day_holding(first_hour * HOUR)
         end = self.contract.day_holding(last_hour * HOUR - 1) + DAY
+        self._check_not_replaced(chain, start, end)
         recorded_until = recordings.last_hour_before(chain.meters, self.contract.metering_hour(self.end))
         if recorded_until is None and chain.first_day > start:
             raise Hold("no_reading", f"Meter {chain.name} has nothing before {self.end}. Send meter.recorded.")
@@ -206,6 +225,6 @@ class Gauge:
             )
         if recorded_until is None:
             raise no_estimate(chain, start, end, "meter.recorded")
-        recent = recordings.volumes(chain.meters, recorded_until - _RECENT_HOURS, recorded_until, self.evidence)
+        recent = self._hours(chain, recorded_until - _RECENT_HOURS, recorded_until)
         self._note_estimate(chain, "the mean of its last 31 recorded days")
         return rounded(total_of(recent), ratio(last_hour - first_hour, len(recent) - recent.count(None)))

@@ -70,6 +70,7 @@ class Periods(Strict):
 class Estimates(Rule):
     past_last_reading: tuple[Estimate, ...]
     faulty_meter: tuple[Estimate, ...]
+    unrecorded: tuple[Estimate, ...] | None = Field(None, description="For a recorder's gap; absent: past_last_reading")
 
 
 class CalorificFallback(Rule):

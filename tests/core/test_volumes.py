@@ -120,3 +120,51 @@ def test_half_a_grosz_rounds_away_from_zero():
     contract = household(distribution={"tariff": "own", "group": "A"})
     (document,) = bill([tariff, contract, reading("2025-01-01", 0), reading("2025-02-01", 201), run("2025-02-01")])
     assert charges(document) == {"distribution_variable": "1.01"}
+
+
+def changed(start, **fields):
+    return event("contract.changed", contract="C-1", start=start, **fields)
+
+
+def daily(start, m3, days):
+    return event("meter.recorded", meter="M-1", start=start, step="day", m3=[m3] * days)
+
+
+def test_the_days_after_a_recorder_is_taken_out_get_what_it_left_of_the_register():
+    events = household(hourly=True), changed("2025-02-01", hourly=False), daily("2025-01-01", 10, 31)
+    found = volumes(*events, reading("2025-01-01", 0), reading("2025-03-01", 400), run("2025-03-01"))
+    assert found == [("310", "actual"), ("90", "actual")]
+
+
+def test_a_recorder_fitted_under_the_next_contract_counts_for_the_one_before():
+    end = event("contract.ended", contract="C-1", on="2025-02-01", reason="moved")
+    events = household(), end, household(start="2025-02-01", contract="C-2", hourly=True), daily("2025-02-01", 10, 28)
+    found = volumes(*events, reading("2025-01-01", 0), reading("2025-03-01", 400), run("2025-03-01"))
+    assert [m3 for m3, _ in found] == ["120", "280"]
+
+
+def test_a_recorder_that_shows_more_than_the_register_holds_the_days_without_one():
+    events = household(), changed("2025-02-01", hourly=True), daily("2025-02-01", 20, 28)
+    found = reasons(*events, reading("2025-01-01", 0), reading("2025-03-01", 400), run("2025-03-01"))
+    assert found == {"2025-01-01": "recordings_exceed_register"}
+
+
+def test_each_day_is_estimated_from_the_use_declared_for_it():
+    events = household(annual_m3=365), changed("2025-02-11", annual_m3=3650), reading("2025-01-01", 0)
+    assert [m3 for m3, _ in volumes(*events, run("2025-04-01"))] == ["31", "190", "310"]  # 10 × 1 + 18 × 10
+
+
+def test_an_estimate_does_not_catch_up_when_its_method_changes():
+    history = (
+        reading("2024-01-01", 0),
+        reading("2024-02-01", 31),
+        reading("2024-12-01", 500),
+        reading("2025-01-01", 810),
+    )
+    fault = event("meter.faulted", ref="F", meter="M-1", start="2024-02-01", to="2024-03-01")
+    assert [m3 for m3, _ in volumes(household(), *history, fault, run("2025-03-01"))] == ["31", "280"]
+
+
+def test_an_estimate_from_a_mistyped_figure_is_still_implausible():
+    events = household(annual_m3=1_200_000), reading("2025-01-01", 0), run("2025-02-01")
+    assert reasons(*events) == {"2025-01-01": "implausible_volume"}

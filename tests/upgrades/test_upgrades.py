@@ -17,6 +17,12 @@ from tests.support.store import Store
 
 RELEASES = sorted(Path(__file__).parent.glob("schema-*"))
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+# The points at which a release applied a rule that was wrong.
+WRONGLY_BILLED = {
+    "schema-1-export-1": {
+        "P-10": "a missing reading was estimated as capacity × hours, against arcelormittal 4.1.12",
+    },
+}
 
 
 def content(path):
@@ -42,8 +48,12 @@ def test_the_current_formats_are_frozen():
 
 @every_release
 def test_the_same_events_give_the_same_documents(release):
-    golden = events_in(release / "documents.jsonl.gz")
-    assert as_known_to(golden, bill(events_in(release / "events.jsonl.gz"))) == golden
+    golden, today = events_in(release / "documents.jsonl.gz"), bill(events_in(release / "events.jsonl.gz"))
+    changed = set()
+    for point in {document["subject"] for document in golden + today}:
+        old, new = ([document for document in side if document["subject"] == point] for side in (golden, today))
+        changed |= {point} if as_known_to(old, new) != old else set()
+    assert changed == WRONGLY_BILLED.get(release.name, {}).keys()
 
 
 @every_release

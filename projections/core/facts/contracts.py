@@ -112,6 +112,27 @@ class Contract:
             return self.lead(day).day_start(day) // HOUR
         return (day - date(1970, 1, 1)).days * 24
 
+    def metering_day(self, hour: int) -> date:
+        day = day_holding(hour * HOUR, False)
+        return day if self.metering_hour(day) <= hour else day - DAY
+
+    def recorder_spans(self) -> list[tuple[date, date]]:
+        """The days on which the gas is measured by a recorder, in order and merged."""
+        alone = len(self.fellows) < 2
+        spans = sorted(
+            (terms.start, terms.end) if alone else (max(terms.start, one.start), min(terms.end, one.end))
+            for one in ([self] if alone else self.fellows)
+            for terms in one.terms
+            if terms.fields.hourly
+        )
+        merged: list[tuple[date, date]] = []
+        for start, end in spans:
+            if merged and start <= merged[-1][1]:
+                merged[-1] = merged[-1][0], max(end, merged[-1][1])
+            elif start < end:
+                merged.append((start, end))
+        return merged
+
     def instant(self, moment: date) -> int:
         return int(moment.timestamp()) if isinstance(moment, datetime) else self.day_start(moment)
 

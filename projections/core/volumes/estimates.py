@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from itertools import pairwise
 
+from events.payloads.contracts import ContractFields
 from events.tariff import Estimate
 from events.values import Exact
-from projections.core.calendar import LATEST, add_months, first_of_month_from, hours_between, next_month
+from projections.core.calendar import LATEST, add_months, first_of_month_from, next_month
 from projections.core.exact import ratio, spread
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Fault, Point
@@ -14,7 +16,9 @@ from projections.core.facts.recordings import Evidence, total_of
 from projections.core.facts.registers import Chain
 from projections.core.holds import Hold
 
-DESCRIPTIONS: dict[Estimate, str] = {
+Method = Estimate
+Term = Callable[[ContractFields], Exact | None]
+DESCRIPTIONS: dict[Method, str] = {
     "year_earlier": "the same dates a year earlier",
     "last_readings": "the last two readings",
     "next_period": "the next period",
@@ -59,8 +63,8 @@ class Estimator:
         self.point.require_readings()
 
     def first_available(
-        self, methods: Sequence[Estimate], start: date, end: date, evidence: Evidence
-    ) -> tuple[Exact, Estimate] | None:
+        self, methods: Sequence[Method], start: date, end: date, evidence: Evidence
+    ) -> tuple[Exact, Method] | None:
         for method in methods:
             used: Evidence = {}
             if (m3 := getattr(self, method)(start, end, used)) is not None:
@@ -92,18 +96,33 @@ class Estimator:
         return next((m3 for m3 in found if m3 is not None), None)
 
     def annual(self, start: date, end: date, evidence: Evidence) -> Exact | None:
-        volumes = [contract.on(self.day).fields.annual_m3 for contract in self._contracts()]
-        if None in volumes:
+        if (pieces := self._declared(lambda fields: fields.annual_m3, start, end)) is None:
             return None
-        return ratio(sum(m3 or 0 for m3 in volumes) * (end - start).days, 365 * self._parallel())
+        return ratio(sum(m3 * (last - first).days for first, last, m3 in pieces), 365 * self._parallel())
 
     def capacity(self, start: date, end: date, evidence: Evidence) -> Exact | None:
-        capacities = [contract.on(self.day).fields.capacity for contract in self._contracts()]
-        if None in capacities:
+        if (pieces := self._declared(lambda fields: fields.capacity, start, end)) is None:
             return None
-        hours = hours_between(self.contract.day_start(start), self.contract.day_start(end))
+        hour = self.contract.metering_hour
         per_m3 = 1 if self.contract.on(self.day).capacity_in_m3 else self.wk()
-        return ratio(sum(capacity or 0 for capacity in capacities) * hours, per_m3 * self._parallel())
+        total = sum(capacity * (hour(last) - hour(first)) for first, last, capacity in pieces)
+        return ratio(total, per_m3 * self._parallel())
+
+    def _declared(self, term: Term, start: date, end: date) -> list[tuple[date, date, Exact]] | None:
+        """Each day takes the figure that its own contracts declare, or else that of `day`."""
+        if (usual := self._sum(term, self.day)) is None:
+            return None
+        days = {day for c in self.point.contracts for day in (c.start, c.end, *(terms.start for terms in c.terms))}
+        cuts = sorted({start, end, *(day for day in days if start < day < end)})
+        return [(a, b, usual if (own := self._sum(term, a)) is None else own) for a, b in pairwise(cuts)]
+
+    def _sum(self, term: Term, day: date) -> Exact | None:
+        """Over the contracts whose figures add up to the point's; a seller's beside a network's repeats it."""
+        sells = self.contract.terms_on(day).fields.distribution is None
+        current = (contract.terms_on(day).fields for contract in self.point.contracts_on(day))
+        alike = [fields for fields in current if (fields.distribution is None) == sells]
+        figures = [term(fields) for fields in alike or [self.contract.terms_on(day).fields]]
+        return None if None in figures else sum(figure or 0 for figure in figures)
 
     def measured(self, start: date, end: date, evidence: Evidence) -> Exact | None:
         """The volume, if readings, recordings or stated true volumes cover every day of it."""
@@ -140,12 +159,6 @@ class Estimator:
         first, last = map(self.contract.metering_hour, (start, end))
         values = self.point.recorded(self.contract, self.chain, first, last, evidence, daily=True)
         return None if None in values else total_of(values)
-
-    def _contracts(self) -> list[Contract]:
-        """Those whose figures add up to the point's; a seller's contract beside a network's repeats it."""
-        sells = self.contract.on(self.day).distribution is None
-        alike = [c for c in self.point.contracts_on(self.day) if (c.on(self.day).distribution is None) == sells]
-        return alike or [self.contract]
 
     def _parallel(self) -> int:
         return sum(chain.opens <= self.day < chain.closes for chain in self.point.chains) or 1

@@ -1,8 +1,8 @@
 """The point's volume between two days: read, recorded or estimated, and never taken as zero for want of data."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import cast
 
 from events.tariff import Estimate
@@ -17,6 +17,7 @@ from projections.core.holds import Hold, labels
 from projections.core.volumes.estimates import (
     DESCRIPTIONS,
     Estimator,
+    Method,
     faulty_spans,
     no_estimate,
     split_by_faults,
@@ -31,26 +32,32 @@ _FOR_OPEN_FAULTS: tuple[Estimate, ...] = ("last_readings", "annual")
 class Gauge:
     """Measures for one bill, which ends on `end`, and keeps the events that it used and its notes."""
 
-    __slots__ = ("contract", "end", "estimated", "evidence", "notes", "point", "wk")
+    __slots__ = ("_recorder", "by_capacity", "contract", "end", "estimated", "evidence", "notes", "point", "wk")
 
     def __init__(self, point: Point, contract: Contract, end: date, wk: Callable[[], Exact]) -> None:
         self.point, self.contract, self.end, self.wk = point, contract, end, wk
         self.evidence: Evidence = {}
         self.notes: dict[str, None] = {}
         self.estimated = False
+        self.by_capacity: Exact = 0  # the m³ that were estimated as capacity × hours
+        self._recorder = contract.recorder_spans()
 
     def volume(self, start: date, end: date) -> Exact:
         self.point.require_readings(start)
         self._check_coverage(start, end)
         total: Exact = 0
+        for chain in self.point.chains:
+            total += self._of_chain(chain, start, end)
+        return total
+
+    def _of_chain(self, chain: Chain, start: date, end: date) -> Exact:
+        if not (self.point.faults or self._recorder):
+            return self._read(chain, start, end)
+        total: Exact = 0
         for first, last, hourly in self._by_recorder(start, end):
             measure = self._recorded if hourly else self._read
-            for chain in self.point.chains:
-                if not self.point.faults:
-                    total += measure(chain, first, last)
-                    continue
-                for low, high, fault in split_by_faults(self.point, chain, first, last):
-                    total += self._faulty(chain, fault, low, high) if fault else measure(chain, low, high)
+            for low, high, fault in split_by_faults(self.point, chain, first, last):
+                total += self._faulty(chain, fault, low, high) if fault else measure(chain, low, high)
         return total
 
     def hourly(self, begins: int, ends: int, evidence: Evidence) -> list[Exact]:
@@ -66,14 +73,12 @@ class Gauge:
             total = [a + b for a, b in zip(total, known, strict=True)] if total else known
         return total
 
-    def _by_recorder(self, start: date, end: date) -> list[tuple[date, date, bool]]:
-        spans: list[tuple[date, date, bool]] = []
-        for terms in self.contract.terms:
-            if terms.start < end and start < terms.end:
-                hourly = bool(terms.fields.hourly)
-                first = spans.pop()[0] if spans and spans[-1][2] == hourly else max(start, terms.start)
-                spans.append((first, min(end, terms.end), hourly))
-        return spans
+    def _by_recorder(self, start: date, end: date) -> Iterator[tuple[date, date, bool]]:
+        cuts = sorted({start, end, *(day for span in self._recorder for day in span if start < day < end)})
+        return ((first, last, self._has_recorder(first, last)) for first, last in pairwise(cuts))
+
+    def _has_recorder(self, start: date, end: date) -> bool:
+        return any(first < end and start < last for first, last in self._recorder)
 
     def _check_coverage(self, start: date, end: date) -> None:
         chains = self.point.chains
@@ -116,13 +121,23 @@ class Gauge:
         clause = self.contract.on(self.end - DAY).network.estimates.clause
         self.notes[f"Meter {chain.name} is estimated from {basis} ({clause})."] = None
 
+    def _taken(self, chain: Chain, method: Method, m3: Exact) -> Exact:
+        self._note_estimate(chain, DESCRIPTIONS[method])
+        if method == "capacity":
+            self.by_capacity += m3
+        return m3
+
     def _read(self, chain: Chain, start: date, end: date) -> Exact:
         if start < chain.first_day and chain.opens == EARLIEST:
             raise Hold("no_reading", f"Meter {chain.name} has no reading on or before {start}. Send meter.read.")
         total: Exact = 0
         for stretch in chain.overlapping(start, end):
             self._use(stretch)
-            total += stretch.volume(start, end)
+            if self._recorder and self._has_recorder(stretch.start, stretch.end):
+                # The recorder's days take what it recorded, and the others what it leaves of the register.
+                total += self._recorded(chain, max(start, stretch.start), min(end, stretch.end))
+            else:
+                total += stretch.volume(start, end)
         if end > chain.last_day and chain.closes == LATEST and chain.last:
             self._check_not_replaced(chain, start, end)
             self.evidence[chain.last] = None
@@ -137,20 +152,16 @@ class Gauge:
             self.evidence[event] = None
 
     def _estimated(
-        self, chain: Chain, methods: Sequence[Estimate], origin: date, start: date, end: date, remedy: str
-    ) -> int:
-        """Both ends are estimated from `origin`, so that consecutive periods add up."""
-        until_end = self._estimator(chain, end - DAY).first_available(methods, origin, end, self.evidence)
-        if until_end is None:
+        self, chain: Chain, methods: Sequence[Method], origin: date, start: date, end: date, remedy: str
+    ) -> Exact:
+        """Both ends are estimated from `origin` by one method, so that periods add up and none catches up."""
+        estimator = self._estimator(chain, end - DAY)
+        if (found := estimator.first_available(methods, origin, end, self.evidence)) is None:
             raise no_estimate(chain, origin, end, remedy)
-        self._note_estimate(chain, DESCRIPTIONS[until_end[1]])
-        if start == origin:
-            return rounded(until_end[0])
-        until_start = self._estimator(chain, start - DAY).first_available(methods, origin, start, self.evidence)
-        if until_start and until_start[0] <= until_end[0]:
-            return rounded(until_end[0]) - rounded(until_start[0])
-        # The method changed between the two days, and the register would fall.
-        return rounded(until_end[0], ratio((end - start).days, (end - origin).days))
+        until_end, method = found
+        earlier = estimator.first_available([method], origin, start, {}) if origin < start else (0, method)
+        until_start = earlier[0] if earlier else until_end * ratio((start - origin).days, (end - origin).days)
+        return self._taken(chain, method, rounded(until_end) - rounded(min(until_start, until_end)))
 
     def _faulty(self, chain: Chain, fault: Fault, start: date, end: date) -> Exact:
         self.evidence[fault.event] = None
@@ -166,8 +177,10 @@ class Gauge:
             raise no_estimate(chain, fault.start, fault.end, "meter.faulted with m3")
         if found[1] == "year_earlier":  # it follows the seasons, where an even spread would not
             return self._estimated(chain, found[1:], fault.start, start, end, "meter.faulted with m3")
-        self._note_estimate(chain, DESCRIPTIONS[found[1]])
-        return stated_share(fault, rounded(found[0]), start, end)
+        if found[1] == "capacity" and (m3 := self._estimator(chain, start).capacity(start, end, {})):
+            # The tariffs give this estimate as energy, which whole m³ would miss by a few kWh.
+            return self._taken(chain, "capacity", ratio(rounded(m3, 1000), 1000))
+        return self._taken(chain, found[1], stated_share(fault, rounded(found[0]), start, end))
 
     def _hours(self, chain: Chain, first: int, last: int) -> Hours:
         return self.point.recorded(self.contract, chain, first, last, self.evidence, daily=True)
@@ -208,21 +221,18 @@ class Gauge:
         before = values[: first_hour - low].count(None)
         return spread(unrecorded, before, before + count, values.count(None))
 
-    def _estimated_gap(self, chain: Chain, first_hour: int, last_hour: int) -> int:
+    def _estimated_gap(self, chain: Chain, first_hour: int, last_hour: int) -> Exact:
         recordings = self.point.recordings(self.contract)
-        start = self.contract.day_holding(first_hour * HOUR)
-        end = self.contract.day_holding(last_hour * HOUR - 1) + DAY
+        start, end = self.contract.metering_day(first_hour), self.contract.metering_day(last_hour - 1) + DAY
         self._check_not_replaced(chain, start, end)
         recorded_until = recordings.last_hour_before(chain.meters, self.contract.metering_hour(self.end))
         if recorded_until is None and chain.first_day > start:
             raise Hold("no_reading", f"Meter {chain.name} has nothing before {self.end}. Send meter.recorded.")
-        methods = self.contract.on(start).network.estimates.past_last_reading
+        rule = self.contract.on(start).network.estimates
+        methods = rule.past_last_reading if rule.unrecorded is None else rule.unrecorded
         if found := self._estimator(chain, start).first_available(methods, start, end, self.evidence):
-            self._note_estimate(chain, DESCRIPTIONS[found[1]])
-            return rounded(
-                found[0],
-                ratio(last_hour - first_hour, self.contract.metering_hour(end) - self.contract.metering_hour(start)),
-            )
+            hours = self.contract.metering_hour(end) - self.contract.metering_hour(start)
+            return self._taken(chain, found[1], rounded(found[0], ratio(last_hour - first_hour, hours)))
         if recorded_until is None:
             raise no_estimate(chain, start, end, "meter.recorded")
         recent = self._hours(chain, recorded_until - _RECENT_HOURS, recorded_until)

@@ -6,6 +6,7 @@ from projections.core.calendar import HOUR
 from projections.core.exact import decimal, ratio, rounded
 from projections.core.facts.point import NOMINAL_KWH_PER_M3
 from projections.core.holds import Hold, labels
+from projections.core.volumes.metering import Gauge
 from projections.core.volumes.period import Period
 
 # Where the connection's own capacity is not known, the contracted one stands in, with room for overruns.
@@ -24,7 +25,7 @@ def check_volume(period: Period) -> None:
         mean_limit, hour_limit = connection, connection
     else:
         mean_limit, hour_limit = _contracted_limits(period)
-    if m3 > mean_limit * hours:
+    if m3 > mean_limit * hours and m3 - _by_capacity(period) > mean_limit * hours:
         claim = f"{decimal(m3)} m3 in {hours} h is more than the connection's {rounded(mean_limit, hours)} m3"
     else:
         recorded = period.gauge.hourly(period.begins, period.ends, {}) if conditions.fields.hourly else []
@@ -40,6 +41,13 @@ def check_volume(period: Period) -> None:
         "implausible_volume",
         f"{claim} ({labels(period.gauge.evidence)}). Correct the measurement, or send volume.confirmed.",
     )
+
+
+def _by_capacity(period: Period) -> Exact:
+    """Capacity × hours is the tariff's own estimate, and no measurement to doubt."""
+    gauge = Gauge(period.point, period.contract, period.end, period.wk)
+    gauge.volume(period.start, period.end)
+    return gauge.by_capacity
 
 
 def _contracted_limits(period: Period) -> tuple[Exact, Exact]:

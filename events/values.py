@@ -93,6 +93,15 @@ def _volumes(values: Any) -> list[Exact]:
     return [parse_number(value) for value in values]
 
 
+def _shares(values: Any) -> tuple[Exact, ...]:
+    if type(values) is not list or len(values) != 12:
+        raise ValueError("must be a list of twelve shares, January to December")
+    shares = tuple(map(parse_number, values))
+    if not any(shares):
+        raise ValueError("at least one share must be above zero")
+    return shares
+
+
 def parse_moment(value: Any) -> date:
     """A date, or an instant as a datetime with a fixed offset."""
     if type(value) is not str or len(value) > 40:
@@ -212,6 +221,11 @@ Volumes = Annotated[
     list[Exact],
     PlainValidator(_volumes),
     WithJsonSchema({"type": "array", "items": _NUMERIC.json_schema, "maxItems": limits.RECORDING_VALUES}),
+]
+MonthlyShares = Annotated[
+    tuple[Exact, ...],
+    PlainValidator(_shares),
+    WithJsonSchema({"type": "array", "items": _NUMERIC.json_schema, "minItems": 12, "maxItems": 12}),
 ]
 Moment = Annotated[date, PlainValidator(parse_moment), _WHEN]
 Day = Annotated[date, PlainValidator(parse_day), _WHEN]

@@ -6,6 +6,12 @@ from itertools import count
 
 from events.envelope import Json, envelope
 
+# Per cent of the year in each month, for a heated house in central Poland.
+_HEATING = {
+    "groups": ["W-3.6", "W-3.9"],
+    "shares": ["17.2", "14.8", "13.1", "7.3", "3.6", "1.9", "1.5", "1.6", "3.5", "7.9", "11.9", "15.9"],
+}
+
 
 @dataclass(frozen=True)
 class Chapter:
@@ -49,13 +55,14 @@ def chapters() -> Iterator[Chapter]:
             reading("01-01", 1000, "01-01"),
             reading("02-01", 1310, "02-01"),
             *month(1, "11.300", 744),
+            event("profile.published", "psg", "01-01", {"valid_from": "2025-01-01", **_HEATING}),
         ],
     )
     yield Chapter("January is billed.", [run("02-01")])
     yield Chapter(
         "The plant's recorder reports February. The household's reading does not come.", month(2, "11.254", 672)
     )
-    yield Chapter("February is billed, the household's on an estimate.", [run("03-01")])
+    yield Chapter("February is billed, the household's on an estimate that follows the heating season.", [run("03-01")])
     yield Chapter("The late reading arrives, and corrects the estimate.", [reading("03-01", 1550, "03-09")])
     yield Chapter("The reading of 1 February was wrong. Its correction moves 20 m3.", [reading("02-01", 1290, "03-12")])
     rates = {"W-3.6_WA": {"variable": "4.250 gr/kWh"}, "W-6B.1_WA": {"variable": "2.600 gr/kWh"}}

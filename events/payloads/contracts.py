@@ -13,6 +13,7 @@ from events.values import (
     GasType,
     Month,
     MonthlyFee,
+    MonthlyShares,
     Months,
     Name,
     Number,
@@ -51,6 +52,7 @@ class ContractFields(Strict):
     region: Name | None = Field(None, description="The tariff area or site, for qualification")
     prepaid: StrictBool | None = None
     connection_m3h: Positive | None = None
+    profile: MonthlyShares | None = Field(None, description="The point's own shares of the year, January to December")
 
 
 class ContractEvent(Payload):

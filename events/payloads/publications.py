@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from events import limits
 from events.payloads.base import Payload, check_span
 from events.tariff import GroupRates, Rules
-from events.values import Day, EnergyPrice, Exact, GasType, KwhPerM3, MjPerM3, Month, Name, Percent, Text
+from events.values import Day, EnergyPrice, Exact, GasType, KwhPerM3, MjPerM3, Month, MonthlyShares, Name, Percent, Text
 
 KWH_PER_MJ = Fraction(10, 36)
 _REQUIRED_RULES = {"periods", "estimates"}
@@ -59,6 +59,18 @@ class TariffAmended(Publication):
         if self.rules and any(getattr(self.rules, s) is None for s in self.rules.model_fields_set & _REQUIRED_RULES):
             raise ValueError("periods and estimates cannot be removed")
         return self
+
+
+class ProfilePublished(Publication):
+    """How the year's use of some groups of the tariff named by the subject falls on the months."""
+
+    event_type = "profile.published"
+    valid_from: Day
+    groups: frozenset[Name] = Field(min_length=1, max_length=limits.GROUPS_A_TARIFF)
+    shares: MonthlyShares = Field(description="January to December, on any scale")
+
+    def key(self) -> Hashable:
+        return self.valid_from, self.groups
 
 
 class CalorificValuePublished(Publication):

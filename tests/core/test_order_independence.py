@@ -35,7 +35,7 @@ def test_calculating_only_what_an_event_can_reach_equals_the_full_calculation(se
 
 def test_the_population_uses_every_type_of_event_of_a_point():
     used = {one["type"] for one in Population(1, points=300).events}
-    assert set(PAYLOADS) - used == {"tariff.published", "vat_rate.published"}
+    assert set(PAYLOADS) - used == {"tariff.published", "vat_rate.published", "profile.published"}
 
 
 @pytest.mark.parametrize("seed", SEEDS)

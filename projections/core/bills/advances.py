@@ -8,37 +8,18 @@ from itertools import pairwise
 from events.envelope import AnyEvent, Event
 from events.payloads.contracts import AdvancesAgreed, RefundRequested
 from events.tariff import Advances
-from events.values import Exact
+from projections.core.bills.forecasts import Forecast, forecast
 from projections.core.bills.pricing import recurring_lines
-from projections.core.calendar import DAY, LATEST, add_months, whole_months
+from projections.core.calendar import LATEST, add_months, whole_months
 from projections.core.drafts import Draft, Line, Notice, document_key
-from projections.core.exact import money, ratio, rounded, spread
-from projections.core.facts.catalog import Factor, to_wk
+from projections.core.exact import money, rounded
 from projections.core.facts.contracts import Contract
-from projections.core.facts.point import NOMINAL_KWH_PER_M3, Point
+from projections.core.facts.point import Point
 from projections.core.facts.recordings import Evidence
 from projections.core.groups.flags import flag
 from projections.core.holds import Hold
-from projections.core.volumes.allocation import shares
-from projections.core.volumes.conversion import fallback
-from projections.core.volumes.estimates import Estimator
-from projections.core.volumes.period import Period
 
-
-class Forecast(Period):
-    """A span priced on a forecast volume and on the Wk known when the forecast was made."""
-
-    __slots__ = ("total",)
-    is_forecast = True
-
-    def __init__(self, point: Point, contract: Contract, start: date, end: date, total: int, made_on: date) -> None:
-        super().__init__(point, contract, start, end)
-        self.total = total
-        known = point.catalog.area(contract.on(start).fields.area).mean_of_latest(1, made_on)
-        self.conversion.known = known or fallback(contract, start) or Factor(to_wk(NOMINAL_KWH_PER_M3), ())
-
-    def m3_between(self, start: date, end: date) -> Exact:
-        return spread(self.total, (start - self.start).days, (end - self.start).days, (self.end - self.start).days)
+__all__ = ["Forecast", "Instalments"]
 
 
 @dataclass
@@ -104,7 +85,7 @@ class Instalments:
         span = contract.day_start(start), contract.day_start(end)
         draft = Draft(bill, "advance", contract.name, contract.on(start).fields.customer, start, end, *span)
         try:
-            if (found := self._forecast(plan, start, end, made_on, evidence)) is None:
+            if (found := forecast(point, contract, plan.data, start, end, made_on, evidence)) is None:
                 return None
             period = Forecast(point, contract, start, end, rounded(found[0]), made_on)
             period.gauge.evidence = evidence
@@ -112,39 +93,12 @@ class Instalments:
         except Hold as hold:
             draft.hold = hold
         else:
-            draft.estimated, draft.m3, draft.kwh, draft.wk = True, period.m3(), period.kwh(), period.wk()
+            in_kwh = any(line.unit == "kWh" for line in draft.lines)
+            draft.estimated, draft.m3 = True, period.m3()
+            draft.kwh, draft.wk = (period.kwh(), period.wk()) if in_kwh else (None, None)
             draft.notes = (f"The volume is forecast from {found[1]} ({rule.clause}).",)
         draft.events = evidence
         return draft
-
-    def _forecast(
-        self, plan: Event[AdvancesAgreed], start: date, end: date, made_on: date, evidence: Evidence
-    ) -> tuple[Exact, str] | None:
-        days, contract = (end - start).days, self.contract
-        if plan.data.annual_m3 is not None:
-            return ratio(plan.data.annual_m3 * days, 365), "the customer's own forecast"
-        if contract.on(made_on).fields.hourly:
-            read = [contract.start, made_on]
-        else:
-            read = [day for day in self.point.reading_days if contract.start <= day <= made_on]
-        year_earlier = add_months(start, -12), add_months(end, -12)
-        for (first, last), basis in (
-            (year_earlier, "the same dates a year earlier"),
-            ((max(read[0], add_months(read[-1], -12)), read[-1]) if read else year_earlier, "the mean use so far"),
-        ):
-            if read and contract.start <= first < last <= read[-1]:
-                used: Evidence = {}
-                chains = [chain for chain in self.point.chains if chain.opens < last and first < chain.closes]
-                volumes = [
-                    Estimator(self.point, contract, c, last, lambda: 1).measured(first, last, used) for c in chains
-                ]
-                if volumes and None not in volumes:
-                    evidence |= used
-                    share = shares(self.point, contract, start, start + DAY)[0]
-                    m3 = sum(volume or 0 for volume in volumes) * (share.high - share.low)
-                    return ratio(m3 * days, (last - first).days), basis
-        annual = contract.on(start).fields.annual_m3
-        return None if annual is None else (ratio(annual * days, 365), "the contract's annual volume")
 
     def settle(self, periods: list[Draft]) -> None:
         """Sets each instalment off in the period that holds its first day, and carries the balance on."""

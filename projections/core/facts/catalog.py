@@ -11,6 +11,7 @@ from events.envelope import BUNDLED_SOURCE, AnyEvent, Event
 from events.payloads.operations import ALL_POINTS, BillingRun, EventRetracted
 from events.payloads.publications import (
     CalorificValuePublished,
+    ProfilePublished,
     ReferencePricePublished,
     TariffAmended,
     TariffPublished,
@@ -135,6 +136,8 @@ class SharedFacts:
             return min(data.month, *(d.known_on() - DAY for d in [data, *rivals] if d.month == data.month))
         if isinstance(data, ReferencePricePublished):
             return data.month
+        if isinstance(data, ProfilePublished):
+            return data.valid_from
         if isinstance(data, TariffPublished):
             # The first version also lends its calendar to the held periods before it.
             versions = Folded(earlier).stated(TariffPublished)
@@ -188,6 +191,10 @@ def _vat_spans(events: Folded) -> list[Vat]:
     return [Vat(days[i], days[i + 1], event) for i, event in enumerate([None, *rates])][::-1]
 
 
+def _profiles_newest_first(events: Folded) -> list[Event[ProfilePublished]]:
+    return sorted(events.latest(ProfilePublished), key=lambda event: event.data.valid_from)[::-1]
+
+
 @dataclass(frozen=True, slots=True)
 class Catalog:
     """The shared facts in effect at one position of the log."""
@@ -208,6 +215,11 @@ class Catalog:
 
     def vat(self, kind: str, day: date) -> Vat:
         return next(span for span in self.shared.view("vat", kind, self.position, _vat_spans) if span.start <= day)
+
+    def profile(self, tariff: str, groups: set[str], day: date) -> Event[ProfilePublished] | None:
+        """The latest in force that names any of these groups."""
+        profiles = self.shared.view("profiles", tariff, self.position, _profiles_newest_first)
+        return next((one for one in profiles if one.data.valid_from <= day and one.data.groups & groups), None)
 
     def reference_price(self, tariff: str, day: date, gas_type: str) -> Event[ReferencePricePublished]:
         prices = self.shared.view(

@@ -1,24 +1,27 @@
 """Volumes that no meter gives, by the methods that the tariffs list. Each gives an unrounded volume, or None."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from itertools import pairwise
+from typing import Literal, cast
 
 from events.payloads.contracts import ContractFields
 from events.tariff import Estimate
 from events.values import Exact
-from projections.core.calendar import LATEST, add_months, first_of_month_from, next_month
+from projections.core.calendar import DAY, EARLIEST, LATEST, add_months, first_of_month_from, month_pieces, next_month
 from projections.core.exact import ratio, spread
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Fault, Point
 from projections.core.facts.recordings import Evidence, total_of
 from projections.core.facts.registers import Chain
 from projections.core.holds import Hold
+from projections.core.volumes.seasons import Seasons, part_of_year, seasons_of
 
-Method = Estimate
+Method = Estimate | Literal["by_seasons"]
 Term = Callable[[ContractFields], Exact | None]
 DESCRIPTIONS: dict[Method, str] = {
+    "by_seasons": "its measured months",
     "year_earlier": "the same dates a year earlier",
     "last_readings": "the last two readings",
     "next_period": "the next period",
@@ -58,19 +61,72 @@ class Estimator:
     chain: Chain
     day: date  # whose terms give the annual volume and the capacity
     wk: Callable[[], Exact]
+    seasons: Seasons | None = field(init=False)
 
     def __post_init__(self) -> None:
         self.point.require_readings()
+        self.seasons = seasons_of(self.contract, self.day)
+
+    def allowed(self, listed: Sequence[Method]) -> Sequence[Method]:
+        """Under a profile, its two methods take the place of those that know no seasons."""
+        return (
+            ["by_seasons", "annual", *(method for method in listed if method == "capacity")] if self.seasons else listed
+        )
 
     def first_available(
         self, methods: Sequence[Method], start: date, end: date, evidence: Evidence
     ) -> tuple[Exact, Method] | None:
-        for method in methods:
+        for method in self.allowed(methods):
             used: Evidence = {}
-            if (m3 := getattr(self, method)(start, end, used)) is not None:
+            if (m3 := self.by(method, start, end, used)) is not None:
                 evidence |= used
                 return m3, method
         return None
+
+    def by(self, method: Method, start: date, end: date, evidence: Evidence) -> Exact | None:
+        return cast(Exact | None, getattr(self, method)(start, end, evidence))
+
+    def by_seasons(self, start: date, end: date, evidence: Evidence) -> Exact | None:
+        """From the twelve months up to the last measured day before `start`; with none, from those after `end`."""
+        until = self._measured_until(start)
+        annual = self.annual_use(add_months(until, -12), until, evidence) if until > EARLIEST else None
+        if annual is None and end < LATEST:
+            annual = self.annual_use(end, add_months(end, 12), evidence)
+        return None if annual is None else annual * part_of_year(start, end, self.seasons)
+
+    def annual_use(self, start: date, end: date, evidence: Evidence) -> Exact | None:
+        """What the span's measured days come to in a whole year."""
+        m3: Exact = 0
+        part: Exact = 0
+        for first, last, volume in self._measured_pieces(start, end, evidence):
+            m3, part = m3 + volume, part + part_of_year(first, last, self.seasons)
+        evidence |= dict.fromkeys(self.seasons.events if self.seasons else ())
+        return ratio(m3, part) if part else None
+
+    def _measured_until(self, day: date) -> date:
+        chain, contract = self.chain, self.contract
+        read = min(day, chain.last_day) if chain.first_day < day else EARLIEST
+        if not self.point.recorders:
+            return read
+        hour = self.point.recordings(contract).last_hour_before(chain.meters, contract.metering_hour(day))
+        return max(read, contract.metering_day(hour)) if hour else read
+
+    def _measured_pieces(self, start: date, end: date, evidence: Evidence) -> Iterator[tuple[date, date, Exact]]:
+        stretches = list(self.chain.overlapping(start, end))
+        days = {day for stretch in stretches for day in (stretch.start, stretch.end)}
+        days |= {day for first, last, _ in faulty_spans(self.point, self.chain) for day in (first, last)}
+        days |= {first for first, _ in month_pieces(start, end)}
+        pieces = list(pairwise(sorted({start, end, *(day for day in days if start < day < end)})))
+        while pieces:
+            first, last = pieces.pop()
+            used: Evidence = {}
+            if any(s.start <= first < s.end and not (s.has_meter or s.problem) for s in stretches):
+                continue  # with no meter in place, no gas says nothing of the point's use
+            if (m3 := self.measured(first, last, used)) is not None:
+                evidence |= used
+                yield first, last, m3
+            elif self.point.recorders and last - first > DAY:
+                pieces += pairwise(first + DAY * count for count in range((last - first).days + 1))
 
     def year_earlier(self, start: date, end: date, evidence: Evidence) -> Exact | None:
         first, last = add_months(start, -12), add_months(end, -12)
@@ -98,7 +154,8 @@ class Estimator:
     def annual(self, start: date, end: date, evidence: Evidence) -> Exact | None:
         if (pieces := self._declared(lambda fields: fields.annual_m3, start, end)) is None:
             return None
-        return ratio(sum(m3 * (last - first).days for first, last, m3 in pieces), 365 * self._parallel())
+        evidence |= dict.fromkeys(self.seasons.events if self.seasons else ())
+        return ratio(sum(m3 * part_of_year(first, last, self.seasons) for first, last, m3 in pieces), self._parallel())
 
     def capacity(self, start: date, end: date, evidence: Evidence) -> Exact | None:
         if (pieces := self._declared(lambda fields: fields.capacity, start, end)) is None:

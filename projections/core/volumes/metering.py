@@ -23,6 +23,7 @@ from projections.core.volumes.estimates import (
     split_by_faults,
     stated_share,
 )
+from projections.core.volumes.seasons import part_of_year
 
 _RECENT_HOURS = 31 * 24
 # An expiry with no end has no next period, so what came before it stands in.
@@ -32,7 +33,9 @@ _FOR_OPEN_FAULTS: tuple[Estimate, ...] = ("last_readings", "annual")
 class Gauge:
     """Measures for one bill, which ends on `end`, and keeps the events that it used and its notes."""
 
-    __slots__ = ("_recorder", "by_capacity", "contract", "end", "estimated", "evidence", "notes", "point", "wk")
+    __slots__ = (
+        "_recorder", "by_capacity", "contract", "end", "estimated", "evidence", "notes", "point", "seasonal_from", "wk",
+    )  # fmt: skip
 
     def __init__(self, point: Point, contract: Contract, end: date, wk: Callable[[], Exact]) -> None:
         self.point, self.contract, self.end, self.wk = point, contract, end, wk
@@ -40,6 +43,7 @@ class Gauge:
         self.notes: dict[str, None] = {}
         self.estimated = False
         self.by_capacity: Exact = 0  # the m³ that were estimated as capacity × hours
+        self.seasonal_from = LATEST  # the first day that a profile estimated
         self._recorder = contract.recorder_spans()
 
     def volume(self, start: date, end: date) -> Exact:
@@ -121,8 +125,11 @@ class Gauge:
         clause = self.contract.on(self.end - DAY).network.estimates.clause
         self.notes[f"Meter {chain.name} is estimated from {basis} ({clause})."] = None
 
-    def _taken(self, chain: Chain, method: Method, m3: Exact) -> Exact:
-        self._note_estimate(chain, DESCRIPTIONS[method])
+    def _taken(self, estimator: Estimator, method: Method, since: date, m3: Exact) -> Exact:
+        seasonal = estimator.seasons and method != "capacity"
+        self._note_estimate(estimator.chain, DESCRIPTIONS[method] + (", by the seasons" if seasonal else ""))
+        if seasonal:
+            self.seasonal_from = min(self.seasonal_from, since)
         if method == "capacity":
             self.by_capacity += m3
         return m3
@@ -159,9 +166,10 @@ class Gauge:
         if (found := estimator.first_available(methods, origin, end, self.evidence)) is None:
             raise no_estimate(chain, origin, end, remedy)
         until_end, method = found
-        earlier = estimator.first_available([method], origin, start, {}) if origin < start else (0, method)
-        until_start = earlier[0] if earlier else until_end * ratio((start - origin).days, (end - origin).days)
-        return self._taken(chain, method, rounded(until_end) - rounded(min(until_start, until_end)))
+        until_start = estimator.by(method, origin, start, {}) if origin < start else 0
+        if until_start is None:
+            until_start = until_end * ratio((start - origin).days, (end - origin).days)
+        return self._taken(estimator, method, start, rounded(until_end) - rounded(min(until_start, until_end)))
 
     def _faulty(self, chain: Chain, fault: Fault, start: date, end: date) -> Exact:
         self.evidence[fault.event] = None
@@ -172,15 +180,20 @@ class Gauge:
         if fault.end == LATEST:
             methods = tuple(method for method in methods if method != "next_period") + _FOR_OPEN_FAULTS
             return self._estimated(chain, methods, fault.start, start, end, "the end of the expiry")
-        found = self._estimator(chain, start).first_available(methods, fault.start, fault.end, self.evidence)
-        if found is None:
+        estimator = self._estimator(chain, start)
+        if (found := estimator.first_available(methods, fault.start, fault.end, self.evidence)) is None:
             raise no_estimate(chain, fault.start, fault.end, "meter.faulted with m3")
-        if found[1] == "year_earlier":  # it follows the seasons, where an even spread would not
-            return self._estimated(chain, found[1:], fault.start, start, end, "meter.faulted with m3")
-        if found[1] == "capacity" and (m3 := self._estimator(chain, start).capacity(start, end, {})):
-            # The tariffs give this estimate as energy, which whole m³ would miss by a few kWh.
-            return self._taken(chain, "capacity", ratio(rounded(m3, 1000), 1000))
-        return self._taken(chain, found[1], stated_share(fault, rounded(found[0]), start, end))
+        m3, method = found
+        if method == "year_earlier":  # it follows the seasons, where an even spread would not
+            return self._estimated(chain, [method], fault.start, start, end, "meter.faulted with m3")
+        if method == "capacity":  # the tariffs give it as energy, which whole m³ would miss by a few kWh
+            share = ratio(rounded(estimator.capacity(start, end, {}) or 0, 1000), 1000)
+        elif estimator.seasons and (whole := part_of_year(fault.start, fault.end, estimator.seasons)):
+            low, high = (ratio(part_of_year(fault.start, day, estimator.seasons), whole) for day in (start, end))
+            share = rounded(m3, high) - rounded(m3, low)
+        else:
+            share = stated_share(fault, rounded(m3), start, end)
+        return self._taken(estimator, method, start, share)
 
     def _hours(self, chain: Chain, first: int, last: int) -> Hours:
         return self.point.recorded(self.contract, chain, first, last, self.evidence, daily=True)
@@ -230,9 +243,10 @@ class Gauge:
             raise Hold("no_reading", f"Meter {chain.name} has nothing before {self.end}. Send meter.recorded.")
         rule = self.contract.on(start).network.estimates
         methods = rule.past_last_reading if rule.unrecorded is None else rule.unrecorded
-        if found := self._estimator(chain, start).first_available(methods, start, end, self.evidence):
+        estimator = self._estimator(chain, start)
+        if found := estimator.first_available(methods, start, end, self.evidence):
             hours = self.contract.metering_hour(end) - self.contract.metering_hour(start)
-            return self._taken(chain, found[1], rounded(found[0], ratio(last_hour - first_hour, hours)))
+            return self._taken(estimator, found[1], start, rounded(found[0], ratio(last_hour - first_hour, hours)))
         if recorded_until is None:
             raise no_estimate(chain, start, end, "meter.recorded")
         recent = self._hours(chain, recorded_until - _RECENT_HOURS, recorded_until)

@@ -73,6 +73,20 @@ class Estimates(Rule):
     unrecorded: tuple[Estimate, ...] | None = Field(None, description="For a recorder's gap; absent: past_last_reading")
 
 
+class Rounding(Rule):
+    """What is taken to a whole m³, or to a whole unit of capacity."""
+
+    of: tuple[Literal["readings", "capacity", "highest_hour"], ...]
+
+
+class PriceChanges(Rule):
+    """A change of price inside a period splits its gas by days, unless a recorder or one of `readings` divides it."""
+
+    readings: tuple[Literal["operator", "customer", "check"], ...] = Field((), description="Made on the change's day")
+    reported_within_days: Count | None = Field(None, description="The deadline for a customer's reading")
+    subscription_by_days: bool = Field(False, description="By the days of the whole period, not of one month")
+
+
 class CalorificFallback(Rule):
     mj_per_m3: MjPerM3
 
@@ -269,6 +283,8 @@ class Rules(Strict):
     clauses: Clauses = Field(default_factory=Clauses)
     periods: Periods | None = None
     estimates: Estimates | None = None
+    rounding: Rounding | None = None
+    price_changes: PriceChanges | None = Field(None, description="Absent: any readings divide the gas")
     calorific_fallback: CalorificFallback | None = None
     price_corrections: tuple[PriceCorrection, ...] = ()
     protection: Protection | None = None

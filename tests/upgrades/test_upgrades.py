@@ -20,6 +20,7 @@ every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: pa
 # The points at which a release applied a rule that was wrong.
 WRONGLY_BILLED = {
     "schema-1-export-1": {
+        "P-7": "a change of rate was split by readings, against arcelormittal 4.1.13",
         "P-10": "a missing reading was estimated as capacity × hours, against arcelormittal 4.1.12",
     },
 }

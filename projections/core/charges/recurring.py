@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
+from itertools import pairwise
 from typing import Any
 
 from events.envelope import AnyEvent, Event
@@ -19,6 +20,7 @@ from projections.core.facts.contracts import Contract, Part
 from projections.core.holds import Hold
 from projections.core.volumes.conversion import month_value
 from projections.core.volumes.period import Period, Run, runs
+from projections.core.volumes.price_changes import measured_on, volumes_between
 
 
 def rate_of(conditions: Conditions, name: RateName, day: date) -> Rate | None:
@@ -35,12 +37,18 @@ def price_of(run: Run[Any], name: RateName) -> Price | None:
     return price
 
 
-def quantities(period: Period, parts: Sequence[Run[Any]], rates: list[Rate | None]) -> list[Exact]:
+def quantities(
+    period: Period, parts: Sequence[Run[Any]], rates: list[Rate | None], side: str = "distribution"
+) -> list[Exact]:
     """Each part's m³ or kWh. The last part that has volume takes what remains of the period's."""
     in_kwh = [bool(rate and rate.per == "kWh") for rate in rates]
     if len(parts) == 1:
         return [period.kwh() if in_kwh[0] else period.m3()]
-    volumes = [period.m3_between(part.start, part.end) for part in parts]
+    measured: set[date] = set()
+    for part, (old, new) in zip(parts[1:], pairwise(rates), strict=True):
+        repriced = old and new and old != new
+        measured.update(measured_on(period, part.start, getattr(part.first, side)) if repriced else [part.start])
+    volumes = volumes_between(period, [*(part.start for part in parts), period.end], measured)
     last = max((index for index, m3 in enumerate(volumes) if m3), default=len(parts) - 1)
     volumes[last] += period.m3() - sum(volumes)
     if not any(in_kwh):
@@ -83,7 +91,7 @@ def gas(period: Period) -> Iterator[Line]:
         return rate_of(conditions, "gas_price", day), scales[day][0], *share
 
     parts = runs(pieces, key)
-    for part, quantity in zip(parts, quantities(period, parts, [part.key[0] for part in parts]), strict=True):
+    for part, quantity in zip(parts, quantities(period, parts, [part.key[0] for part in parts], "sale"), strict=True):
         if not (price := price_of(part, "gas_price")):
             continue
         scale, text, clause, events = scales[part.start]
@@ -145,6 +153,9 @@ def monthly_fees(period: Period, name: RateName, start: date, end: date) -> Iter
     """The subscription is whole for a started month; the fixed fee goes by the month's days under contract."""
     contract = period.contract
     parts = period.parts if (start, end) == (period.start, period.end) else contract.parts(start, end)
+    if name == "subscription" and start < end and _changes_by_days(period, parts):
+        yield from _subscription_by_days(period, len(list(month_pieces(start, end))))
+        return
     for part in runs(parts, lambda day, conditions: rate_of(conditions, name, day)):
         if not (part.key and part.key.per == "month" and (price := price_of(part, name))):
             continue
@@ -162,6 +173,27 @@ def monthly_fees(period: Period, name: RateName, start: date, end: date) -> Iter
         charge = "subscription" if name == "subscription" else "distribution_fixed"
         net, span = rounded(months, part.key.grosz), period.span(part.start, part.end)
         yield period.line(charge, net, part.first, price, span, months, "month", f"{text} month × {part.key.text}")
+
+
+def _changes_by_days(period: Period, months: list[Part]) -> bool:
+    if period.is_forecast or (len(months) == 1 and months is period.parts):
+        return False
+    parts, rates = [*period.parts, *months], set()
+    for day, _, conditions in parts:
+        if not (conditions.sale and (rule := conditions.sale.rules.price_changes) and rule.subscription_by_days):
+            return False
+        rates.add(rate_of(conditions, "subscription", day))
+    return len(rates) > 1
+
+
+def _subscription_by_days(period: Period, count: int) -> Iterator[Line]:
+    """The period's months × each rate's share of the period's days."""
+    for part in runs(period.parts, lambda day, conditions: rate_of(conditions, "subscription", day)):
+        if price := price_of(part, "subscription"):
+            days, of = (part.end - part.start).days, (period.end - period.start).days
+            months, formula = ratio(count * days, of), f"{count} month × {days}/{of} × {price.rate.text}"
+            net, span = rounded(months, price.rate.grosz), period.span(part.start, part.end)
+            yield period.line("subscription", net, part.first, price, span, months, "month", formula)
 
 
 def _days_sold(contract: Contract, day: date) -> int:

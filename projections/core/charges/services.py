@@ -21,7 +21,7 @@ def services(visit: Occasion[Visit]) -> Iterator[Line]:
     for item in visit.event.data.items:
         stage, service = _listed(visit, item)
         capacity = visit.event.data.capacity or (visit.conditions.fields.capacity if visit.conditions else None)
-        large = capacity is not None and capacity > stage.periods.small_up_to
+        large = stage.capacity(capacity) > stage.periods.small_up_to if capacity else _large_by_group(visit)
         fee, discounted = service.fee, service.discounted
         if large and service.fee_large is not None:
             fee = service.fee_large
@@ -51,6 +51,10 @@ def services(visit: Occasion[Visit]) -> Iterator[Line]:
             clauses.append(discount.clause)
         events = visit.conditions.terms.events if visit.conditions else ()
         yield visit.line("service", ", ".join(clauses), amount, formula, stage=stage, events=events)
+
+
+def _large_by_group(visit: Occasion[Visit]) -> bool:
+    return bool(visit.conditions and not visit.conditions.small)
 
 
 def _listed(visit: Occasion[Visit], item: ServiceItem) -> tuple[Stage, Service]:

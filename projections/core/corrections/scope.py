@@ -33,6 +33,8 @@ def first_day(point: Point, seen: int, recorders: list[str], since: date = LATES
         return EARLIEST
     subjects = [*point.subjects, *VAT_SUBJECTS]
     reach = min(since, point.catalog.shared.reach_between(subjects, seen, point.catalog.position))
+    if reach < LATEST and any(type(event.data.m3) is not int for event in point.facts.stated(MeterRead)):
+        return EARLIEST  # whether a reading is rounded also changes the days before it
     measured = False
     for event in reversed(point.events):
         if event.position <= seen:

@@ -60,7 +60,11 @@ class Conditions:
         self.start: date = max(terms.start, sale.start, self.network.start, self.vat.start)
         self.end: date = min(terms.end, sale.end, self.network.end, self.vat.end)
         periods = self.network.periods
-        self.small: bool = fields.capacity is None or fields.capacity <= periods.small_up_to
+        if fields.capacity is None:
+            row = self._criteria()
+            self.small: bool = not (row and row.capacity and (row.capacity.above or 0) >= periods.small_up_to)
+        else:
+            self.small = fields.capacity <= periods.small_up_to
         self.gas_day: bool = periods.gas_day == "always" or (
             periods.gas_day == "large_with_recorder" and not self.small and bool(fields.hourly)
         )

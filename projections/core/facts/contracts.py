@@ -179,6 +179,10 @@ def contracts_of(events: Folded, catalog: Catalog) -> list[Contract]:
         ended = next((event for event in events.latest(ContractEnded) if event.data.contract == name), None)
         months = terms[-1].fields.term_months
         end = min(ended.data.on if ended else LATEST, add_months(start, months) if months else LATEST)
+        for own in terms:
+            if (capacity := own.fields.capacity) and capacity.denominator > 1:
+                whole = Conditions(own, catalog, max(own.start, start)).network.capacity(capacity)
+                own.fields = own.fields.model_copy(update={"capacity": whole})
         if start < end:
             contracts.append(Contract(name, start, end, terms, ended, catalog, []))
     return sorted(contracts, key=lambda contract: (contract.start, contract.name))

@@ -9,7 +9,7 @@ from typing import cast
 from events.envelope import AnyEvent, Event
 from events.payloads.contracts import ContractFields
 from events.payloads.incidents import RestrictionImposed, StandardMissed
-from events.payloads.metering import MeterFaulted, MeterRead, MeterRecorded, VerificationExpired
+from events.payloads.metering import MeterFaulted, MeterRead, MeterRecorded, RegisterState, VerificationExpired
 from events.payloads.one_offs import ConnectionAgreed, IllegalOfftakeFound, OneOff
 from events.payloads.operations import BillingRun
 from events.payloads.publications import KWH_PER_MJ
@@ -121,7 +121,7 @@ class Point:
 
     @cached_property
     def chains(self) -> list[Chain]:
-        return chains_of(self.facts, self.recorders, self._check_allowance)
+        return chains_of(self.facts, self.recorders, self._check_allowance, self._register)
 
     @cached_property
     def has_plain_meters(self) -> bool:
@@ -189,6 +189,13 @@ class Point:
             return conditions.fields.connection_m3h
         agreed = [event.data for event in self.facts.latest(ConnectionAgreed) if event.data.on <= day]
         return max(agreed, key=lambda data: data.on).capacity_m3h if agreed else None
+
+    def _register(self, reading: RegisterState) -> Exact:
+        if type(reading.m3) is int or not self.contracts:
+            return reading.m3
+        begun = [contract for contract in self.contracts if contract.start <= reading.at] or self.contracts[:1]
+        whole = any(stage.rounds("readings") for stage in begun[-1].on(reading.at).stages)
+        return rounded(reading.m3) if whole else reading.m3
 
     def _check_allowance(self, start: date, end: date) -> Exact | None:
         for contract in self.contracts_on(start):

@@ -8,8 +8,9 @@ from itertools import pairwise
 from events.envelope import AnyEvent, Event
 from events.payloads.publications import TariffAmended, TariffPublished
 from events.tariff import RATE_NAMES, Criteria, Estimates, GroupRates, Periods, Rules
-from events.values import Cell
+from events.values import Cell, Exact
 from projections.core.calendar import EARLIEST, LATEST
+from projections.core.exact import rounded
 from projections.core.facts.statements import Folded
 
 
@@ -49,6 +50,12 @@ class Stage:
     def __post_init__(self) -> None:
         assert self.rules.periods and self.rules.estimates, "checked when the tariff was published"
         self.periods, self.estimates = self.rules.periods, self.rules.estimates
+
+    def rounds(self, what: str) -> bool:
+        return bool(self.rules.rounding and what in self.rules.rounding.of)
+
+    def capacity(self, stated: Exact) -> Exact:
+        return max(1, rounded(stated)) if self.rounds("capacity") else stated
 
     def tables(self, variant: str | None) -> list[tuple[dict[str, GroupRates], AnyEvent]]:
         sources: list[Event[TariffPublished | TariffAmended]] = [self.version] if self.version else []

@@ -221,4 +221,5 @@ class Qualifier:
         limit = conditions.network.periods.small_up_to
         declared = [e for e in self._declarations if e.data.on <= day and (e.data.capacity or 0) > limit][-1:]
         events += [*self._outgrown[2], *declared]
-        return declared[0].data.capacity if declared else outgrowing.default_capacity
+        stated = declared[0].data.capacity if declared else None
+        return conditions.network.capacity(stated) if stated else outgrowing.default_capacity

@@ -79,9 +79,9 @@ class Gauge:
 
     def _by_recorder(self, start: date, end: date) -> Iterator[tuple[date, date, bool]]:
         cuts = sorted({start, end, *(day for span in self._recorder for day in span if start < day < end)})
-        return ((first, last, self._has_recorder(first, last)) for first, last in pairwise(cuts))
+        return ((first, last, self.has_recorder(first, last)) for first, last in pairwise(cuts))
 
-    def _has_recorder(self, start: date, end: date) -> bool:
+    def has_recorder(self, start: date, end: date) -> bool:
         return any(first < end and start < last for first, last in self._recorder)
 
     def _check_coverage(self, start: date, end: date) -> None:
@@ -140,7 +140,7 @@ class Gauge:
         total: Exact = 0
         for stretch in chain.overlapping(start, end):
             self._use(stretch)
-            if self._recorder and self._has_recorder(stretch.start, stretch.end):
+            if self._recorder and self.has_recorder(stretch.start, stretch.end):
                 # The recorder's days take what it recorded, and the others what it leaves of the register.
                 total += self._recorded(chain, max(start, stretch.start), min(end, stretch.end))
             else:

@@ -106,6 +106,7 @@ class Period:
                 low, high = self.contract.day_start(share.start), self.contract.day_start(share.end)
                 if m3 := max(self.gauge.hourly(max(begins, low), min(ends, high), evidence), default=0):
                     per_m3 = 1 if conditions.capacity_in_m3 else self.wk()
+                    m3 = rounded(m3) if conditions.network.rounds("highest_hour") else m3
                     highest = max(highest, rounded(m3, per_m3, share.high - share.low))
         return highest
 

@@ -101,6 +101,7 @@ class PriceCorrection(Rule):
 class Protection(Rule):
     until: Day
     gas_price: Price
+    sale_only_to_protected: bool = Field(False, description="The listed sale prices are meant for no one else")
     groups: dict[Name, GroupRates]
 
 
@@ -120,6 +121,7 @@ class Coefficient(Strict):
 
 class ShortTerm(Rule):
     coefficients: tuple[Coefficient, ...] = Field(description="Empty if the tariff has them but they are not known")
+    in_overrun: bool = Field(False, description="The coefficient also multiplies the rate of an overrun")
 
 
 class CapacityChanges(Rule):
@@ -182,6 +184,7 @@ class Service(Rule):
     discounted: bool = Field(False, description="Counts toward the visit discount")
     waived_if: Literal["meter_faulty", "gas_faulty"] | None = None
     operators_service: Name | None = Field(None, description="Charged as this service of the distribution tariff")
+    operators_fallback: Name | None = Field(None, description="Or as this one, if that tariff lacks the other")
 
 
 class Fee(Rule):
@@ -264,12 +267,16 @@ class Outgrowing(Rule):
 class Qualification(Rule):
     criteria: tuple[Criteria, ...]
     region_suffixes: tuple[Name, ...] = Field((), description="Groups are named GROUP_REGION")
+    suffixes: dict[Name, Name] = Field(default_factory=dict, description="For other regions: what follows GROUP")
     small_year: Literal["qualifying_reading", "contract_anniversary"] = "contract_anniversary"
     shortest_history_days: Count = 1
     shortest_year_days: Count = 350
     nominal_kwh_per_m3: KwhPerM3 | None = None
     declarations: Declarations | None = None
     outgrowing: Outgrowing | None = None
+
+    def region_endings(self) -> dict[str, str]:
+        return {region: f"_{region}" for region in self.region_suffixes} | self.suffixes
 
 
 class Advances(Rule):
@@ -297,6 +304,7 @@ class Rules(Strict):
     short_term: ShortTerm | None = None
     early_termination: Rule | None = None
     capacity_changes: CapacityChanges | None = None
+    capacity_within_connection: Rule | None = None
     restrictions: Restrictions | None = None
     quality: Quality | None = None
     standards: dict[Name, Standard] = Field(default_factory=dict)

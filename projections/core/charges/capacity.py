@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 
-from events.envelope import AnyEvent
-from events.payloads.incidents import OverrunExcused
+from events.envelope import AnyEvent, Event
+from events.payloads.incidents import OverrunExcused, RestrictionImposed
 from events.values import Exact, Rate
 from projections.core.calendar import HOUR, add_months, hours_between, whole_months
 from projections.core.drafts import Line
@@ -66,6 +66,14 @@ def capacity_price(conditions: Conditions, day: date) -> Price | None:
     return price if price and price.rate.per != "month" else None
 
 
+def penalty_price(conditions: Conditions, day: date) -> Price | None:
+    """Penalties multiply the group's own rate. An agreed one stands in only where the group has none like it."""
+    if not (paid := capacity_price(conditions, day)):
+        return None
+    listed = conditions.listed_fixed_price(day)
+    return listed if listed and listed.rate.per == paid.rate.per else paid
+
+
 def by_rule(price: Price, conditions: Conditions, clause: str) -> Price:
     return replace(price, clause=clause, events=(*price.events, *conditions.network.rule_events))
 
@@ -80,21 +88,34 @@ def overrun(period: Period) -> Iterator[Line]:
         period.gauge.evidence |= evidence  # an excuse can be why there is no line
         return
 
-    def key(day: date, conditions: Conditions) -> tuple[Rate, Exact] | None:
-        price, rule = capacity_price(conditions, day), conditions.rules.overrun
-        return (price.rate, rule.multiple) if price and rule else None
+    def coefficient_of(conditions: Conditions) -> Coefficient:
+        rule = conditions.rules.short_term
+        return short_term(period.contract, conditions) if rule and rule.in_overrun else _NONE
+
+    def key(day: date, conditions: Conditions) -> tuple[Rate, Exact, Exact] | None:
+        price, rule = penalty_price(conditions, day), conditions.rules.overrun
+        return (price.rate, rule.multiple, coefficient_of(conditions).value) if price and rule else None
 
     for part in runs(period.parts, key):
-        price, rule = capacity_price(part.first, part.start), part.first.rules.overrun
+        price, rule = penalty_price(part.first, part.start), part.first.rules.overrun
         if price and rule:
-            span = period.span(part.start, part.end)
+            span, coefficient = period.span(part.start, part.end), coefficient_of(part.first)
             hours, rate = hours_between(*span), price.rate
-            net = rounded(excess, hours, rule.multiple, rate.grosz)
+            net = rounded(excess, hours, rule.multiple, rate.grosz, coefficient.value)
             formula = f"{decimal(excess)} {rate.per} over × {hours} h × {decimal(rule.multiple)} × {rate.text}"
-            price = by_rule(price, part.first, rule.clause)
+            price, unit = coefficient.applied_to(by_rule(price, part.first, rule.clause)), f"({rate.per})·h"
             yield period.line(
-                "overrun", net, part.first, price, span, excess * hours, f"({rate.per})·h", formula, evidence
+                "overrun", net, part.first, price, span, excess * hours, unit, formula + coefficient.text, evidence
             )
+
+
+def _excuses(period: Period, conditions: Conditions) -> Iterator[Event[OverrunExcused | RestrictionImposed]]:
+    """Those that the tariff accepts, and restrictions that had to be announced and were not."""
+    rules = conditions.rules
+    accepted = rules.overrun.excuses if rules.overrun else ()
+    yield from (event for event in period.point.facts.latest(OverrunExcused) if event.data.cause in accepted)
+    if rules.restrictions and (penalty := rules.restrictions.penalty) and penalty.needs_notice:
+        yield from (e for e in period.point.restrictions if not e.data.notified and e.data.cause in penalty.causes)
 
 
 def _excess(period: Period, start: date, end: date, conditions: Conditions, evidence: Evidence) -> Exact:
@@ -103,9 +124,9 @@ def _excess(period: Period, start: date, end: date, conditions: Conditions, evid
         return 0
     begins, ends = period.span(start, end)
     excused = []
-    for event in period.point.facts.latest(OverrunExcused):
+    for event in _excuses(period, conditions):
         low, high = period.contract.instant(event.data.start), period.contract.instant(event.data.to)
-        if event.data.cause in rule.excuses and low < ends and begins < high:
+        if low < ends and begins < high:
             # An hour that is partly excused is excused.
             excused.append((low // HOUR * HOUR, -(-high // HOUR) * HOUR))
             evidence[event] = None

@@ -9,7 +9,7 @@ from events.envelope import Event
 from events.payloads.incidents import RestrictionImposed
 from events.values import Exact
 from projections.core.calendar import hours_between, month_of, next_month
-from projections.core.charges.capacity import by_rule, capacity_price, short_term
+from projections.core.charges.capacity import by_rule, penalty_price, short_term
 from projections.core.drafts import Line
 from projections.core.exact import decimal, ratio, rounded, spelled
 from projections.core.facts.conditions import Conditions
@@ -69,7 +69,9 @@ def restrictions(period: Period) -> Iterator[Line]:
 
     def key(day: date, conditions: Conditions) -> Hashable:
         price = conditions.prices(day)["fixed"]
-        return price and (price.rate, conditions.fields.capacity, conditions.small, conditions.rules.restrictions)
+        listed = penalty_price(conditions, day) if any(one.excess for one in touching) else None
+        terms = conditions.fields.capacity, conditions.small, conditions.rules.restrictions
+        return price and (price.rate, listed and listed.rate, *terms)
 
     for part in runs(period.parts, key):
         if part.key and part.first.rules.restrictions:
@@ -123,13 +125,15 @@ def _penalties(period: Period, part: Run[Hashable], touching: list[Judged]) -> I
     """Highest excess over what was allowed × hours × a multiple of the fixed rate."""
     conditions = part.first
     rule = conditions.rules.restrictions.penalty if conditions.rules.restrictions else None
-    if not (rule and (price := capacity_price(conditions, part.start))):
+    if not rule:
         return
     ignored = [
         one
         for one in touching
         if one.excess and one.event.data.cause in rule.causes and (one.event.data.notified or not rule.needs_notice)
     ]
+    if not (ignored and (price := penalty_price(conditions, part.start))):
+        return
     ignored.sort(key=lambda one: -one.excess)
     rate, cited = price.rate, by_rule(price, conditions, rule.clause)
     for one, span, hours in _strongest(ignored, *period.span(part.start, part.end)):

@@ -65,7 +65,8 @@ def _listed(visit: Occasion[Visit], item: ServiceItem) -> tuple[Stage, Service]:
             raise visit.needs("the operator's tariff as tariff", f"With no distribution contract, {item.service}")
         day = visit.event.data.on
         stage = in_force(visit.point.catalog.tariff(visit.conditions.distribution.tariff).on(day), day)
-        service = stage.rules.services.get(service.operators_service)
+        listed = stage.rules.services
+        service = listed.get(service.operators_service) or listed.get(service.operators_fallback or "")
     if service is None or service.operators_service:
         raise visit.unpriced(f"the service {item.service!r}{suggest(item.service, stage.rules.services)}", "services")
     return stage, service

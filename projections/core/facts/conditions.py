@@ -1,5 +1,6 @@
 """What holds for a contract over a span of days: its terms, its tariffs' stages, VAT, and so its rates."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal
@@ -42,6 +43,10 @@ def in_force(stage: Stage, day: date) -> Stage:
     if stage.version is None:
         raise Hold("no_tariff", f"Tariff {stage.tariff} has no version in force on {day}. Send tariff.published.")
     return stage
+
+
+def _within(rate: Rate, ceiling: Rate) -> bool:
+    return rate.per == ceiling.per and rate.grosz <= ceiling.grosz
 
 
 class Conditions:
@@ -127,7 +132,9 @@ class Conditions:
                 prices["subscription"] = self._price(self.sale, fields.sale, "subscription", clauses.subscription, day)
             if self.distribution and fields.distribution:
                 clauses = self.distribution.rules.clauses
-                clause = clauses.distribution_small if self.small else clauses.distribution_large
+                fixed = self.distribution.quotes(fields.distribution.group, fields.distribution.variant).get("fixed")
+                by_capacity = fixed.cell.per != "month" if fixed and isinstance(fixed.cell, Rate) else False
+                clause = clauses.distribution_large if by_capacity else clauses.distribution_small
                 prices["variable"] = self._price(self.distribution, fields.distribution, "variable", clause, day)
                 prices["fixed"] = self._price(self.distribution, fields.distribution, "fixed", clause, day)
             self._prices = prices
@@ -140,9 +147,22 @@ class Conditions:
     def _is_protected(self, stage: Stage) -> bool:
         return bool(self.fields.protected and stage.rules.protection and stage.start < stage.rules.protection.until)
 
+    def listed_fixed_price(self, day: date) -> Price | None:
+        """The fixed rate of the group, whatever was agreed."""
+        choice = self.fields.distribution
+        return self._listed(self.distribution, choice, "fixed", "", day) if self.distribution and choice else None
+
     def _price(self, stage: Stage, choice: TariffChoice, name: str, clause: str, day: date) -> Price | None:
-        if name in _AGREED and (agreed := getattr(self.fields, _AGREED[name])):
-            return Price(agreed, stage.tariff, f"{clause}, as agreed", self.terms.events)
+        if not (name in _AGREED and (agreed := getattr(self.fields, _AGREED[name]))):
+            return self._listed(stage, choice, name, clause, day)
+        if name != "gas_price" and self._is_protected(stage):
+            with suppress(Hold):  # the statutory rate is a ceiling, where it is known
+                ceiling = self._listed(stage, choice, name, clause, day)
+                if ceiling and not _within(agreed, ceiling.rate):
+                    return ceiling
+        return Price(agreed, stage.tariff, f"{clause}, as agreed", self.terms.events)
+
+    def _listed(self, stage: Stage, choice: TariffChoice, name: str, clause: str, day: date) -> Price | None:
         quotes = stage.quotes(choice.group, choice.variant)
         if name in ("variable", "fixed") and quotes and self._is_protected(stage) and stage.rules.protection:
             frozen = stage.rules.protection.groups.get(choice.group)
@@ -163,16 +183,26 @@ class Conditions:
             return price
         cap = protection.gas_price
         if self.fields.excise:
-            quotes = stage.quotes(choice.group, choice.variant)
-            plain, taxed = (quotes[n].cell if n in quotes else None for n in ("gas_price", "gas_price_excise"))
-            if not (isinstance(plain, Rate) and isinstance(taxed, Rate)):
-                raise self._missing_rate(stage, choice, "gas_price_excise", day)
-            grosz = cap.grosz + taxed.grosz - plain.grosz
+            grosz = cap.grosz + self._excise(stage, choice, day)
             text = f"{decimal(grosz)} gr/kWh" if cap.per == "kWh" else f"{decimal(ratio(grosz, 100))} zł/m3"
             cap = Rate(grosz, cap.per, text)
-        if self.fields.gas_price and price.rate.per == cap.per and price.rate.grosz <= cap.grosz:
+        if self.fields.gas_price and _within(price.rate, cap):
             return price  # the statutory price is a ceiling
         return Price(cap, stage.tariff, f"{clause}, {protection.clause}", (*price.events, *stage.rule_events))
+
+    def _excise(self, stage: Stage, choice: TariffChoice, day: date) -> Exact:
+        """The difference of the group's two prices. It goes by the gas, so a group with none takes its neighbours'."""
+        rows = stage.rules.qualification.criteria if stage.rules.qualification else ()
+        own = stage.criteria(choice.group)
+        for groups in [choice.group], [row.group for row in rows if own and row.gas_type == own.gas_type]:
+            differences = set()
+            for quotes in (stage.quotes(group, choice.variant) for group in groups):
+                plain, taxed = (quotes[n].cell if n in quotes else None for n in ("gas_price", "gas_price_excise"))
+                if isinstance(plain, Rate) and isinstance(taxed, Rate):
+                    differences.add(taxed.grosz - plain.grosz)
+            if len(differences) == 1:
+                return differences.pop()
+        raise self._missing_rate(stage, choice, "gas_price_excise", day)
 
     def _missing_rate(self, stage: Stage, choice: TariffChoice, name: str, day: date) -> Hold:
         where = f"Tariff {stage.tariff}" + (f" (variant {choice.variant})" if choice.variant else "")

@@ -198,8 +198,9 @@ class Point:
         return rounded(reading.m3) if whole else reading.m3
 
     def _check_allowance(self, start: date, end: date) -> Exact | None:
-        for contract in self.contracts_on(start):
-            conditions = contract.on(start)
+        # A reading on the day on which a contract ends is its last.
+        for contract in (contract for contract in self.contracts if contract.start <= start <= contract.end):
+            conditions = contract.on(min(start, contract.end - DAY))
             if any(stage.rules.check_readings for stage in conditions.stages):
                 capacity = conditions.fields.capacity or conditions.network.periods.small_up_to
                 in_m3 = conditions.network.periods.capacity_unit == "m3/h"

@@ -77,7 +77,7 @@ class Stage:
     def criteria(self, group: str) -> Criteria | None:
         if not self._criteria and (rule := self.rules.qualification):
             for row in rule.criteria:
-                for suffix in [f"_{region}" for region in rule.region_suffixes] or [""]:
+                for suffix in rule.region_endings().values() or [""]:
                     self._criteria.setdefault(row.group + suffix, row)
         return self._criteria.get(group)
 

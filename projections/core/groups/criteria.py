@@ -36,6 +36,11 @@ def _yearly(first: date, until: date) -> Iterator[date]:
         first = add_months(first, 12)
 
 
+def total_capacity(point: Point, contract: Contract, day: date) -> Exact:
+    """Of all the contracts that share the point with this one."""
+    return sum(other.terms_on(day).fields.capacity or 0 for other in rivals(point, contract, day))
+
+
 @dataclass
 class Profile:
     """Looks only backwards from the day asked about, so later events never change an earlier group."""

@@ -10,11 +10,11 @@ from events.values import Rate
 from projections.core.calendar import DAY, add_months, gas_year_of
 from projections.core.charges.capacity import LONG_TERM_MONTHS
 from projections.core.drafts import Notice, document_key
-from projections.core.exact import decimal
+from projections.core.exact import decimal, rounded
 from projections.core.facts.conditions import AUTO, Conditions
 from projections.core.facts.contracts import Contract
-from projections.core.facts.point import Point
-from projections.core.groups.criteria import Profile
+from projections.core.facts.point import NOMINAL_KWH_PER_M3, Point
+from projections.core.groups.criteria import Profile, total_capacity
 
 
 def flag(
@@ -70,6 +70,15 @@ def _terms(point: Point, contract: Contract, day: date) -> Iterator[Notice]:
     if above := list(_above_maximum(conditions)):
         message = f"{'; '.join(text for text, _ in above)}. It is billed as agreed."
         yield flag(point, contract, day, "price_above_maximum", message, above[0][1], events)
+    protection = conditions.sale.rules.protection if conditions.sale else None
+    if protection and protection.sale_only_to_protected and not (fields.protected or fields.gas_price):
+        message = "The tariff sells to protected customers only, and this one is not marked so. No cap is applied."
+        yield flag(point, contract, day, "customer_not_protected", message, protection.clause, events)
+    if (limit := conditions.rules.capacity_within_connection) and (m3h := point.connection_m3h(conditions, day)):
+        most = rounded(m3h, 1 if conditions.capacity_in_m3 else NOMINAL_KWH_PER_M3)
+        if (total := total_capacity(point, contract, day)) > most:
+            message = f"Capacity {decimal(total)} is above the connection's {most}. It is billed as stated."
+            yield flag(point, contract, day, "capacity_above_connection", message, limit.clause, events)
 
 
 def _above_maximum(conditions: Conditions) -> Iterator[tuple[str, str]]:

@@ -159,10 +159,10 @@ class Qualifier:
         chosen = next((row for row in fitting if row.choice and row.choice == standing.choice), None)
         standing.row = declared or chosen or next((row for row in fitting if not row.choice), None)
         standing.choice = standing.row.choice if standing.row else None
-        if standing.row is None or not rule.region_suffixes:
+        if standing.row is None or not (endings := rule.region_endings()):
             return standing.row.group if standing.row else None
         region = fields.region or fields.area
-        return f"{standing.row.group}_{region}" if region in rule.region_suffixes else None
+        return standing.row.group + endings[region] if region in endings else None
 
     def _effective(self, rule: Qualification, event: Event[GroupDeclared]) -> date:
         on = max(event.data.on, self.contract.start)
@@ -186,6 +186,8 @@ class Qualifier:
             allowed = bool(row and row.annual_m3 and any(r.annual_m3 and r.gas_type == row.gas_type for r in fitting))
         else:
             allowed = bool(rule.declarations) and row in fitting
+        if row and row is standing.row and not by_volume:
+            return  # it changes nothing, so it does not use up the year's one change
         if not (row and allowed) or standing.declared_in == year:
             why = "is the year's second" if row and allowed else "names a group that this customer cannot choose"
             clause = rule.declarations.clause if rule.declarations else rule.clause

@@ -33,14 +33,9 @@ class Share:
 
 
 def rivals(point: Point, contract: Contract, day: date) -> list[Contract]:
-    """The contracts, this one included, that bill the same thing. One sale beside one distribution shares nothing."""
-    own = contract.terms_on(day).fields
-    return [
-        other
-        for other in point.contracts_on(day)
-        if (fields := other.terms_on(day).fields)
-        and (other.name == contract.name or (own.sale and fields.sale) or (own.distribution and fields.distribution))
-    ]
+    """The contracts, this one included, that share the point's distribution or, if this one only sells, its sale."""
+    side = "distribution" if contract.terms_on(day).fields.distribution else "sale"
+    return [c for c in point.contracts_on(day) if c.name == contract.name or side in sides_on(c, day)]
 
 
 def shares(point: Point, contract: Contract, start: date, end: date) -> list[Share]:

@@ -169,6 +169,10 @@ class Quality(Strict):
     impurities: Impurities | None = None
     dew_point: DewPoint | None = None
     calorific_bands: tuple[CalorificBand, ...] = ()
+    by_area: bool = Field(False, description="The bands also apply to the area's published value, for gas E")
+
+    def highest_band(self) -> Exact:
+        return max([band.below for band in self.calorific_bands], default=0)
 
 
 class Standard(Rule):

@@ -4,9 +4,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from hashlib import blake2b
+from typing import NamedTuple
 
 from events.envelope import AnyEvent, Json
 from events.values import Exact
+from projections.core.calendar import EARLIEST
 from projections.core.exact import divide
 from projections.core.holds import Hold
 
@@ -27,9 +29,18 @@ class Line:
     events: Iterable[AnyEvent]
 
 
+class Flag(NamedTuple):
+    """Something about a bill that an operator should see."""
+
+    name: str
+    message: str
+    clause: str
+    events: Sequence[AnyEvent]
+
+
 @dataclass(slots=True)
 class Draft:
-    """With a `hold`, it has no lines."""
+    """With a `hold`, it has no lines. It may depend on days after its end, up to `looks_until`."""
 
     bill: str
     kind: str
@@ -49,6 +60,8 @@ class Draft:
     events: Iterable[AnyEvent] = ()
     settlement: Json | None = None
     hold: Hold | None = None
+    looks_until: date = EARLIEST
+    flags: Sequence[Flag] = ()
 
     def vat_rates(self) -> list[tuple[Exact, int, int]]:
         """Each rate with its net and its VAT, which is rounded once."""

@@ -12,7 +12,7 @@ from projections.core.calendar import EARLIEST, LATEST
 from projections.core.drafts import Draft, Notice
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Point
-from projections.core.groups.flags import flags
+from projections.core.groups.flags import flag, flags
 from projections.core.groups.qualification import qualified_contracts
 from projections.core.holds import TooMuchAtOnce
 
@@ -68,7 +68,8 @@ def _add_periods(due: Due, point: Point, contract: Contract, first_day: date) ->
             due.next_due = min(due.next_due, end)
             return billed_until if added else min(billed_until, start)
         if start >= first_day:
-            due.drafts.append(period_draft(point, contract, start, end))
+            due.drafts.append(draft := period_draft(point, contract, start, end))
+            due.notices += [flag(point, contract, start, *one) for one in draft.flags]
             billed_until, added = end, True
     return billed_until
 

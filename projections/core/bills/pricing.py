@@ -32,6 +32,8 @@ def period_draft(point: Point, contract: Contract, start: date, end: date) -> Dr
         draft.lines, draft.wk = lines, period.used_wk()
         draft.kwh = period.kwh() if draft.wk else None
         draft.estimated, draft.notes = period.gauge.estimated, tuple(period.gauge.notes)
+        draft.flags = period.flags
+    draft.looks_until = period.looks_until
     ended = [contract.ended] if contract.ended and contract.end <= max(end, period.owned_months()[1]) else []
     draft.events = (*period.parts[0][2].terms.events, *ended, *period.gauge.evidence)
     return draft
@@ -56,4 +58,5 @@ def _lines(period: Period) -> list[Line]:
         lines += interruptions.interruptions(period)
         lines += quality.quality(period)
         lines += standards.standards(period)
+    lines += quality.low_area_value(period)
     return lines

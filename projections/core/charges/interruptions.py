@@ -1,16 +1,25 @@
-"""A small customer's bonus for an interruption. It belongs to the month in which the interruption starts."""
+"""A small customer's bonus for an interruption.
 
-from collections.abc import Iterator
+An interruption is the point's, whatever contracts it spans. A customer's part of it belongs to the month in which that
+part starts, and takes the rate of each of its days.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from itertools import pairwise
 
 from events.values import Exact
-from projections.core.calendar import HOUR, hours_between, month_of, next_month, whole_months
+from projections.core.calendar import DAY, HOUR, hours_between, month_of, next_month, whole_months
 from projections.core.charges.capacity import by_rule
 from projections.core.charges.restrictions import Judged, judged
 from projections.core.drafts import Line
 from projections.core.exact import decimal, ratio, rounded, spelled
+from projections.core.facts.conditions import Conditions, Price
+from projections.core.facts.contracts import Contract
 from projections.core.facts.recordings import Evidence
+from projections.core.facts.succession import supply_span
 from projections.core.volumes.period import Period
 
 _DAY_SECONDS = 24 * HOUR
@@ -24,58 +33,94 @@ class _Outage:
     evidence: Evidence
 
 
+@dataclass(slots=True)
+class _Piece:
+    """Some of an outage at one rate, as `count` started days or hours out of the month's."""
+
+    begins: int
+    ends: int
+    count: Exact
+    conditions: Conditions
+    price: Price
+
+
 def interruptions(period: Period) -> Iterator[Line]:
     """The month's fixed fee × started days ÷ the month's days, or × hours ÷ the month's hours."""
     start, end = period.owned_months()
     contract = period.contract
     if start == end or not any(conditions.small for _, _, conditions in contract.parts(start, end)):
         return
-    under_contract = contract.day_start(contract.start), contract.day_start(contract.end)
-    begins, ends = period.span(start, end)
-    outages = _outages(period, _around(period, begins, ends), *under_contract)
-    refunded: dict[date, Exact] = {}
-    for outage in outages:
-        day = contract.day_holding(outage.begins)
-        if not start <= day < end:
-            continue
-        period.gauge.evidence |= outage.evidence
-        conditions = contract.on(day)
-        rule, price = conditions.rules.restrictions, conditions.prices(day)["fixed"]
-        if not (conditions.small and rule and price):
-            continue
-        month = month_of(day)
-        month_hours = hours_between(*period.span(month, next_month(month)))
-        seconds = outage.ends - outage.begins
-        if outage.listed and rule.interruption:
-            if seconds < rule.interruption.from_hours * HOUR:
-                continue
-            days, month_days = -(-seconds // _DAY_SECONDS), (next_month(month) - month).days
-            share, text, clause = ratio(days, month_days), f"{days}/{month_days} month", rule.interruption.clause
-        else:
-            hours = hours_between(outage.begins, outage.ends)
-            share, text = ratio(hours, month_hours), f"{spelled(hours)} h ÷ {month_hours} h"
-            clause = rule.clause if outage.listed else rule.other_causes_clause
-        # Started days can add up to more than the months that they fall in.
-        room = whole_months(month, contract.day_holding(outage.ends - 1)) + 1 - refunded.get(month, 0)
-        if share > room:
-            share, text = room, f"{spelled(room)} month (the rest of the fee)"
-        refunded[month] = refunded.get(month, 0) + share
-        fee, fee_text = price.rate.grosz, price.rate.text
-        if price.rate.per != "month":
+    opens, closes = period.span(*contract.tenure(period.start))
+    refunded: dict[date, Exact] = defaultdict(int)
+    for outage in _outages(period, _around(period, *period.span(start, end)), *supply_span(contract)):
+        begins, ends = max(outage.begins, opens), min(outage.ends, closes)
+        if begins < ends and start <= contract.day_holding(begins) < end:
+            period.gauge.evidence |= outage.evidence
+            period.look_until(contract.day_holding(ends - 1) + DAY)
+            yield from _bonus(period, outage, begins, ends, refunded)
+
+
+def _bonus(period: Period, outage: _Outage, begins: int, ends: int, refunded: dict[date, Exact]) -> Iterator[Line]:
+    contract = period.contract
+    day = contract.day_holding(begins)
+    if (rule := contract.on(day).rules.restrictions) is None or (outage.listed and not _earns(period, outage)):
+        return
+    month = month_of(day)
+    month_hours = hours_between(*period.span(month, next_month(month)))
+    spans: list[tuple[int, int, Exact]]
+    whole: Exact
+    if outage.listed and rule.interruption:
+        starts = [instant for instant in range(outage.begins, ends, _DAY_SECONDS) if instant >= begins]
+        spans = [(low, min(ends, low + _DAY_SECONDS), 1) for low in starts]
+        whole, spelling, clause = (next_month(month) - month).days, "{}/{} month", rule.interruption.clause
+    else:
+        changes = (contract.day_start(first) for first, _, _ in contract.parts(day, period.looks_until))
+        cuts = [begins, *(instant for instant in changes if begins < instant < ends), ends]
+        spans = [(low, high, hours_between(low, high)) for low, high in pairwise(cuts)]
+        whole, spelling, clause = month_hours, "{} h ÷ {} h", rule.clause if outage.listed else rule.other_causes_clause
+    # Started days can add up to more than the months that they fall in.
+    months = whole_months(month, contract.day_holding(ends - 1)) + 1
+    for piece in _by_rate(contract, spans):
+        share, text = ratio(piece.count, whole), spelling.format(spelled(piece.count), whole)
+        if share > (room := months - refunded[month]):
+            share, text = max(0, room), f"{spelled(room)} month (the rest of the fee)"
+        refunded[month] += share
+        conditions, rate = piece.conditions, piece.price.rate
+        fee, fee_text = rate.grosz, rate.text
+        if rate.per != "month":
             fee *= conditions.capacity * month_hours
-            fee_text = f"{decimal(conditions.capacity)} {price.rate.per} × {month_hours} h × {fee_text}"
+            fee_text = f"{decimal(conditions.capacity)} {rate.per} × {month_hours} h × {fee_text}"
         if net := -rounded(share, fee):
-            cited, span = by_rule(price, conditions, clause), (outage.begins, outage.ends)
+            cited, span = by_rule(piece.price, conditions, clause), (piece.begins, piece.ends)
             formula = f"−{text} × {fee_text}"
             yield period.line(
                 "interruption_bonus", net, conditions, cited, span, share, "month", formula, outage.evidence
             )
 
 
+def _by_rate(contract: Contract, spans: Sequence[tuple[int, int, Exact]]) -> list[_Piece]:
+    """Joins the spans that start under the same fee and VAT."""
+    pieces: list[_Piece] = []
+    last_terms = None
+    for begins, ends, count in spans:
+        day = contract.day_holding(begins)
+        conditions = contract.on(day)
+        if not (conditions.small and (price := conditions.prices(day)["fixed"])):
+            continue
+        terms = price.rate, price.rate.per != "month" and conditions.capacity, conditions.vat.percent
+        if terms == last_terms:
+            pieces[-1].ends, pieces[-1].count = ends, pieces[-1].count + count
+        else:
+            pieces.append(_Piece(begins, ends, count, conditions, price))
+        last_terms = terms
+    return pieces
+
+
 def _around(period: Period, begins: int, ends: int) -> list[Judged]:
-    """The obeyed interruptions in the span, and those that continue one of them."""
+    """The interruptions in the span that earn a bonus, and those that continue one of them."""
+    rule = period.parts[0][2].rules.restrictions
     while True:
-        found = [one for one in judged(period, begins - 1, ends + 1) if not one.allowed and not one.excess]
+        found = [one for one in judged(period, begins - 1, ends + 1) if not (one.allowed or one.forfeits_bonus(rule))]
         widest = min([begins, *(one.begins for one in found)]), max([ends, *(one.ends for one in found)])
         if widest == (begins, ends):
             return found

@@ -26,6 +26,7 @@ from projections.core.holds import Hold
 
 View = TypeVar("View")
 VAT_SUBJECTS = ("gas", "standard")
+_ABOVE_ANY_VALUE = 100  # kWh/m³
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,12 +45,17 @@ class Area:
     def __init__(self, events: Folded) -> None:
         self.months = {event.data.month: event for event in events.latest(CalorificValuePublished)}
         self._factors = {month: Factor(to_wk(event.data.in_kwh()), (event,)) for month, event in self.months.items()}
+        self.lowest = min((factor.value for factor in self._factors.values()), default=_ABOVE_ANY_VALUE)
+        # A correction changes a month's value, not the day since which the month has had one.
+        self._known_on: dict[date, date] = {}
+        for data in (event.data for event in events.stated(CalorificValuePublished)):
+            self._known_on[data.month] = min(data.known_on(), self._known_on.get(data.month, LATEST))
         self._newest_first = [self.months[month] for month in sorted(self.months, reverse=True)]
         self._means: dict[tuple[int, date], Factor | None] = {}
 
     def mean_of_latest(self, count: int, published_by: date) -> Factor | None:
         if (count, published_by) not in self._means:
-            known = [event for event in self._newest_first if event.data.known_on() <= published_by][:count]
+            known = [event for event in self._newest_first if self._known_on[event.data.month] <= published_by][:count]
             total = sum(event.data.in_kwh() for event in known)
             self._means[count, published_by] = Factor(to_wk(ratio(total, len(known))), tuple(known)) if known else None
         return self._means[count, published_by]

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from fractions import Fraction
@@ -74,6 +74,11 @@ class Recordings:
         """With daily totals standing in for the hours that were not recorded."""
         return _added([self._volumes(meter, start, end, evidence) for meter in _numbers(meters)], end - start)
 
+    def daily_totals(self, meters: Iterable[str], start: int, end: int) -> Iterator[tuple[int, int, Exact, AnyEvent]]:
+        """Each recorded day that touches these hours, with its first hour and the next day's."""
+        for meter in _numbers(meters):
+            yield from ((first, *day) for first, day in self._days(meter, start, end).items())
+
     def last_hour_before(self, meters: Iterable[str], hour: int) -> int | None:
         """The end of the last recorded interval, or `hour` if it runs on past it."""
         numbers = _numbers(meters)
@@ -91,16 +96,20 @@ class Recordings:
                 evidence[placed.event] = None
         return values
 
-    def _volumes(self, meter: str, start: int, end: int, evidence: Evidence) -> Hours:
-        values = self._hourly(meter, start, end, evidence)
-        if None not in values:
-            return values
+    def _days(self, meter: str, start: int, end: int) -> dict[int, tuple[int, Exact, AnyEvent]]:
         days: dict[int, tuple[int, Exact, AnyEvent]] = {}
         for placed in self._overlapping(meter, start, end):
             if starts := placed.day_starts:
                 for first, last, m3 in zip(starts, starts[1:], placed.event.data.m3, strict=False):
                     if first < end and last > start:
                         days[first] = last, m3, placed.event
+        return days
+
+    def _volumes(self, meter: str, start: int, end: int, evidence: Evidence) -> Hours:
+        values = self._hourly(meter, start, end, evidence)
+        if None not in values:
+            return values
+        days = self._days(meter, start, end)
         for first, (last, m3, event) in sorted(days.items(), key=lambda item: item[1][2].precedence(), reverse=True):
             whole_day = self._hourly(meter, first, last, {})
             hours = range(max(first, start) - start, min(last, end) - start)

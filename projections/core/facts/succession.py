@@ -76,3 +76,9 @@ def succession(contract: Contract) -> list[Contract]:
         if other.previous and other.previous.name == chain[-1].name and other.start == chain[-1].end:
             chain.append(other)
     return chain
+
+
+def supply_span(contract: Contract) -> tuple[int, int]:
+    """The instants between which this contract and those before and after it supply the point without a break."""
+    chain = succession(contract)
+    return chain[0].day_start(chain[0].start), chain[-1].day_start(chain[-1].end)

@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 from events.envelope import AnyEvent
 from events.values import Exact
 from projections.core.calendar import DAY, first_of_month_from, next_month
-from projections.core.drafts import Line
+from projections.core.drafts import Flag, Line
 from projections.core.exact import rounded
 from projections.core.facts.catalog import Factor
 from projections.core.facts.conditions import Conditions, Price
@@ -49,7 +49,10 @@ def runs(parts: Sequence[Part], key: Callable[[date, Conditions], Key]) -> list[
 
 
 class Period:
-    __slots__ = ("_kwh", "_m3", "begins", "contract", "conversion", "end", "ends", "gauge", "parts", "point", "start")
+    __slots__ = (
+        "_kwh", "_m3", "begins", "contract", "conversion", "end", "ends", "flags", "gauge", "looks_until", "parts",
+        "point", "start",
+    )  # fmt: skip
     is_forecast = False
 
     def __init__(self, point: Point, contract: Contract, start: date, end: date) -> None:
@@ -58,6 +61,8 @@ class Period:
         self.parts = contract.parts(start, end)
         self.conversion = Conversion(point, contract, start, end)
         self.gauge = Gauge(point, contract, end, self.conversion.wk)
+        self.looks_until = end
+        self.flags: list[Flag] = []
         self._m3: Exact | None = None
         self._kwh: int | None = None
 
@@ -66,6 +71,10 @@ class Period:
         opens, closes = self.contract.tenure(self.start)
         start = self.start if self.start == opens else first_of_month_from(self.start)
         return (start, min(next_month(self.end - DAY), closes)) if start < self.end else (start, start)
+
+    def look_until(self, day: date) -> None:
+        """Says that rates or calorific values up to a later day bear on this bill."""
+        self.looks_until = max(self.looks_until, day)
 
     def factor(self) -> Factor:
         return self.conversion.factor()

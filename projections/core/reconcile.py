@@ -35,9 +35,7 @@ def reconcile(
     """`ledger` holds at least the entries that start on or after `first_day`; it is not changed."""
     calculation = calculate(point, ledger, first_day)
     drafts = {draft.bill: draft for draft in calculation.drafts}
-    billed_until = max(
-        [draft.end if draft.start < draft.end else draft.end + DAY for draft in drafts.values()], default=EARLIEST
-    )
+    billed_until = max([max(d.end, d.start + DAY, d.looks_until) for d in drafts.values()], default=EARLIEST)
     outcome = Outcome(calculation.next_due, billed_until, len(drafts))
     issuer, causes = Issuer(point.name, time, point.catalog.position), Causes(point, first_day)
     notices = {notice.key: notice for notice in calculation.notices}

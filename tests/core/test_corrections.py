@@ -131,3 +131,28 @@ def test_an_error_that_first_causes_a_hold_is_judged_with_the_one_that_releases_
     first = reading("2025-02-01", 1430, time="2025-04-11T10:00:00Z")
     rest = [reading(f"2025-0{month}-01", 1030 + 200 * month, time="2025-05-11T10:00:00Z") for month in (3, 4)]
     assert waivers(bill([*quarter(), first, *rest], every=1))[0] == "-101.85"  # 430 m³ cost 190.42 zł
+
+
+def test_a_corrected_calorific_value_still_counts_from_its_first_publication():
+    corrected = event(
+        "calorific_value.published",
+        "A-1",
+        "2025-02-20T00:00:00Z",
+        month="2025-01",
+        kwh_per_m3="11.4",
+        published_on="2025-02-20",
+    )
+    documents = bill([*calorific("2024-12", value="11"), *VALUES, *january(), run("2025-02-01"), corrected])
+    assert [d["data"]["wk"] for d in documents] == ["11.300", "11.400"]
+
+
+def test_a_change_of_vat_corrects_an_issued_bill():
+    lower = event("vat_rate.published", "standard", valid_from="2025-01-01", percent=8)
+    documents = bill([*VALUES, *january(), run("2025-02-01"), lower])
+    assert [d["data"]["delta"]["vat"] for d in documents] == ["40.39", "-26.34"]  # 8% of 175.63 is 14.05
+
+
+def test_a_later_version_of_the_tariff_corrects_an_issued_bill():
+    rates = {"W-3.6_WA": {"variable": "1 gr/kWh", "fixed": "10 zł/month"}}
+    documents = bill([*quarter(), event("tariff.published", "psg", valid_from="2025-03-01", groups=rates)])
+    assert [(d["data"]["bill"][-10:], d["data"]["net"]) for d in documents[3:]] == [("2025-03-01", "32.60")]

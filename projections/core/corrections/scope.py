@@ -4,9 +4,8 @@ from bisect import bisect_right
 from collections.abc import Hashable
 from datetime import date, datetime, timedelta
 
-from events.payloads.base import MomentSpan, Payload
+from events.payloads.base import Payload
 from events.payloads.contracts import AdvancesAgreed
-from events.payloads.incidents import QualityMeasured
 from events.payloads.metering import (
     MeterFaulted,
     MeterInstalled,
@@ -18,7 +17,7 @@ from events.payloads.metering import (
 )
 from events.payloads.operations import BillingRun, EventRetracted
 from events.values import WARSAW, local_date
-from projections.core.calendar import DAY, EARLIEST, LATEST
+from projections.core.calendar import DAY, EARLIEST, LATEST, month_of
 from projections.core.facts.catalog import VAT_SUBJECTS
 from projections.core.facts.point import Point
 from projections.core.groups.qualification import is_automatic
@@ -107,16 +106,15 @@ def measurement_reach(point: Point, data: Payload) -> date:
 
 
 def _widened(point: Point, day: date) -> date:
-    """Back to a day on which every contract starts a period and no restriction or measured shortfall is under way."""
-    spans: list[MomentSpan] = [event.data for event in point.restrictions]
-    spans += [event.data for event in point.facts.latest(QualityMeasured)]
+    """Back to a day on which every contract starts a period, and before the month of any restriction under way."""
+    spans = [event.data.days() for event in point.restrictions]
     while EARLIEST < day < LATEST:
         earlier = day
         for contract in point.contracts_on(day):
             earlier = min(earlier, next(contract.periods(point.reading_days, after=day))[0])
-        for first, last in map(MomentSpan.days, spans):
-            if first - DAY < day <= last:
-                earlier = min(earlier, first - DAY)
+        for first, last in spans:
+            if month_of(first - DAY) < day <= last + DAY:
+                earlier = min(earlier, month_of(first - DAY))
         if earlier == day:
             break
         day = earlier

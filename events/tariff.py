@@ -273,6 +273,7 @@ class Qualification(Rule):
     region_suffixes: tuple[Name, ...] = Field((), description="Groups are named GROUP_REGION")
     suffixes: dict[Name, Name] = Field(default_factory=dict, description="For other regions: what follows GROUP")
     small_year: Literal["qualifying_reading", "contract_anniversary"] = "contract_anniversary"
+    new_customer_declares: bool = Field(False, description="A new customer starts a year of their own, with no history")
     shortest_history_days: Count = 1
     shortest_year_days: Count = 350
     nominal_kwh_per_m3: KwhPerM3 | None = None

@@ -116,6 +116,11 @@ class Point:
         return self.run.data.through if self.run else EARLIEST
 
     @cached_property
+    def contract_days(self) -> list[date]:
+        """The days on which any contract starts, changes or ends."""
+        return sorted({day for c in self.contracts for day in (c.start, c.end, *(terms.start for terms in c.terms))})
+
+    @cached_property
     def reading_days(self) -> list[date]:
         return sorted({event.data.at for event in self.facts.stated(MeterRead) if event.data.by == "operator"})
 

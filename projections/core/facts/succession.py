@@ -82,3 +82,13 @@ def supply_span(contract: Contract) -> tuple[int, int]:
     """The instants between which this contract and those before and after it supply the point without a break."""
     chain = succession(contract)
     return chain[0].day_start(chain[0].start), chain[-1].day_start(chain[-1].end)
+
+
+def with_history(contract: Contract) -> Contract:
+    """As if it had begun with the point's supply: the earlier days have the terms of the contracts before it."""
+    terms, first = contract.terms, contract
+    while previous := first.previous:
+        before = [replace(one, end=min(one.end, first.start)) for one in previous.terms if one.start < first.start]
+        terms = before + [replace(one, start=max(one.start, first.start)) for one in terms if one.end > first.start]
+        first = previous
+    return replace(contract.with_terms(terms), start=first.start, previous=None) if contract.previous else contract

@@ -1,9 +1,10 @@
-"""What a tariff's criteria ask about a contract on a day: capacity, annual volume, load factor."""
+"""What a tariff's criteria ask about a point on a day: capacity, annual volume, load factor."""
 
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import pairwise
 
 from events.envelope import AnyEvent
 from events.payloads.metering import MeterRead
@@ -22,6 +23,7 @@ from projections.core.exact import decimal, ratio, rounded
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import NOMINAL_KWH_PER_M3, Point
 from projections.core.facts.recordings import Evidence
+from projections.core.facts.succession import with_history
 from projections.core.holds import Hold
 from projections.core.volumes.allocation import rivals
 from projections.core.volumes.estimates import Estimator
@@ -43,7 +45,10 @@ def total_capacity(point: Point, contract: Contract, day: date) -> Exact:
 
 @dataclass
 class Profile:
-    """Looks only backwards from the day asked about, so later events never change an earlier group."""
+    """The point's history as one contract meets it, with the contracts before it and beside it.
+
+    It looks only backwards from the day asked about, so later events never change an earlier group.
+    """
 
     point: Point
     contract: Contract
@@ -51,17 +56,23 @@ class Profile:
     evidence: Evidence = field(default_factory=dict)
     _annual: dict[date, Exact | None] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        self.contract = with_history(self.contract)
+
     def small_years(self, until: date) -> list[date]:
         """The days on which a small customer is requalified."""
-        start = self.contract.start
+        contract = self.contract
         if self.rule.small_year == "contract_anniversary":
-            return list(_yearly(add_months(first_of_month_from(start), 12), until))
-        marked: list[date] = []
-        for day in sorted(self._qualifying_days()):
-            if not marked or (day - marked[-1]).days >= self.rule.shortest_history_days:
-                marked.append(day)
-        octobers = _yearly(add_months(gas_year_of(start), 12), min([until, *marked[:1]]))
-        return sorted({*octobers, *(next_month(day) for day in marked if next_month(day) <= until)})
+            starts = [contract.start, *(contract.changes_of("customer") if self.rule.new_customer_declares else ())]
+            anchors = [(start, add_months(first_of_month_from(start), 12)) for start in starts]
+        else:
+            anchors = [(contract.start, add_months(gas_year_of(contract.start), 12))]
+            for day in sorted(self._qualifying_days()):
+                if len(anchors) == 1 or (day - anchors[-1][0]).days >= self.rule.shortest_history_days:
+                    anchors.append((day, next_month(day)))
+        # Each anchor's years follow one another until the next anchor.
+        ends = [*(min(day, until) for day, _ in anchors[1:]), until]
+        return sorted({day for (_, first), end in zip(anchors, ends, strict=True) for day in _yearly(first, end)})
 
     def large_years(self, until: date) -> list[date]:
         """Each 1 October, and a year after the supply began."""
@@ -70,26 +81,31 @@ class Profile:
         return sorted(day for day in days if day <= until)
 
     def annual_m3(self, day: date) -> Exact | None:
-        for year_start in reversed(self.small_years(day)):
+        for year_start in reversed([year for year in self.small_years(day) if year > self._supplied_since(day)]):
             if year_start not in self._annual:
                 self._annual[year_start] = self._measured_annual(year_start)
             if self._annual[year_start] is not None:
                 return self._annual[year_start]
-        return self.contract.terms_on(day).fields.annual_m3
+        return self._declared_annual(day)
 
     def load_factor(self, day: date, capacity: Exact) -> Exact | None:
         """The last year's kWh ÷ (capacity × hours), or the declared volume's."""
+        total = total_capacity(self.point, self.contract, day) or capacity
         for year_start in reversed(self.large_years(day)):
             if measured := self._measured_load(year_start):
                 kwh, capacity_hours, hours = measured
-                own = self.contract.terms_on(day).fields.capacity or capacity
-                changed = own != (self.contract.terms_on(year_start).fields.capacity or capacity)
-                return ratio(kwh, own * hours if changed else capacity_hours)
-        fields = self.contract.terms_on(day).fields
-        if fields.annual_m3 is None:
+                changed = total != (total_capacity(self.point, self.contract, year_start) or capacity)
+                return ratio(kwh, total * hours if changed else capacity_hours)
+        if (annual := self._declared_annual(day)) is None:
             return None
-        per_m3 = self.rule.nominal_kwh_per_m3 or NOMINAL_KWH_PER_M3
-        return ratio(fields.annual_m3 * per_m3, (fields.capacity or capacity) * _YEAR_HOURS)
+        return ratio(annual * (self.rule.nominal_kwh_per_m3 or NOMINAL_KWH_PER_M3), total * _YEAR_HOURS)
+
+    def _declared_annual(self, day: date) -> Exact | None:
+        volumes = [other.terms_on(day).fields.annual_m3 for other in rivals(self.point, self.contract, day)]
+        return None if not volumes or None in volumes else sum(volume or 0 for volume in volumes)
+
+    def _supplied_since(self, day: date) -> date:
+        return self.contract.tenure(day)[0] if self.rule.new_customer_declares else self.contract.start
 
     def misfits(self, row: Criteria, day: date, capacity: Exact | None, assume: bool) -> Iterator[str]:
         """How the contract misses a row. With `assume`, an unstated gas is E and an unstated pressure is low."""
@@ -134,10 +150,8 @@ class Profile:
             if conditions.small and conditions.fields.hourly and end.day == 1:
                 period = Period(self.point, contract, start, end)
                 with suppress(Hold):
-                    above = (
-                        period.highest_hour(period.begins, period.ends, evidence)
-                        > conditions.network.periods.small_up_to
-                    )
+                    highest = rounded(period.highest_flow(conditions, period.begins, period.ends, evidence))
+                    above = highest > conditions.network.periods.small_up_to
             if above and earlier is not None:
                 yield end, [*earlier, *evidence]
             earlier = evidence if above else None
@@ -149,7 +163,7 @@ class Profile:
     def _measured_annual(self, year_start: date) -> Exact | None:
         """The use between the year's last reading and the one closest to twelve months before it, scaled to a year."""
         self.point.require_readings()
-        start = self.contract.start
+        start = self._supplied_since(year_start - DAY)
         if self.contract.on(year_start - DAY).fields.hourly:
             days = [start, max(start, add_months(year_start, -12)), year_start]
         else:
@@ -174,16 +188,20 @@ class Profile:
         return m3 if first == year_before else rounded(m3, ratio(365, (end - first).days))
 
     def _measured_load(self, year_start: date) -> tuple[int, Exact, Exact] | None:
-        kwh: int = 0
-        capacity_hours: Exact = 0
-        start = max(self.contract.start, add_months(year_start, -12))
+        point, contract = self.point, self.contract
+        start, kwh = max(contract.start, add_months(year_start, -12)), 0
         try:
             for span in month_pieces(start, year_start):
-                period = Period(self.point, self.contract, *span)
-                kwh += period.kwh()
+                period = Period(point, contract, *span)
+                kwh += rounded(period.gauge.volume(*span), period.wk())
                 self.evidence |= period.gauge.evidence
-                for first, last, conditions in period.parts:
-                    capacity_hours += conditions.capacity * hours_between(*period.span(first, last))
         except Hold:
             return None
-        return kwh, capacity_hours, hours_between(self.contract.day_start(start), self.contract.day_start(year_start))
+        changes = (day for day in point.contract_days if start < day < year_start)
+        spans = [
+            (total_capacity(point, contract, first), hours_between(contract.day_start(first), contract.day_start(last)))
+            for first, last in pairwise([start, *changes, year_start])
+        ]
+        if not all(capacity for capacity, _ in spans):
+            return None
+        return kwh, sum(capacity * hours for capacity, hours in spans), sum(hours for _, hours in spans)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from itertools import pairwise
 
 from events.envelope import AnyEvent
 from events.payloads.contracts import GroupDeclared
@@ -14,6 +13,7 @@ from projections.core.exact import decimal, rounded
 from projections.core.facts.conditions import AUTO, Conditions
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import NOMINAL_KWH_PER_M3, Point
+from projections.core.facts.succession import with_history
 from projections.core.groups.criteria import Profile, total_capacity
 
 
@@ -35,13 +35,13 @@ def flags(point: Point, contract: Contract, start: date, until: date) -> Iterato
     profile = Profile(point, contract, rule) if rule else None
     years = (profile.small_years(until) if network.small else profile.large_years(until)) if profile else []
     for day in sorted(changes.union(years)):
-        if start <= day <= until:
+        if max(start, contract.start) <= day <= until:
             yield from _misfit(point, contract, day)
             if day in changes:
                 yield from _terms(point, contract, day)
     others = [*_capacity_changes(point, contract), *_ignored_declarations(point, contract)]
     if profile and any(terms.fields.hourly for terms in contract.terms):
-        others += _outgrown(profile, until)
+        others += _outgrown(profile, contract.start, until)
     yield from (notice for notice in others if start <= notice.day <= until)
 
 
@@ -101,10 +101,16 @@ def _above_maximum(conditions: Conditions) -> Iterator[tuple[str, str]]:
 
 
 def _capacity_changes(point: Point, contract: Contract) -> Iterator[Notice]:
+    """Of the point's capacity, so a change of seller, whole or partial, shortens no waiting time."""
+    history, own_days = with_history(contract), {contract.start, *(terms.start for terms in contract.terms)}
+    days = {day for other in point.contracts for day in (other.start, *(terms.start for terms in other.terms))}
     last: tuple[date, bool] | None = None
-    for before, after in pairwise(contract.terms):
-        old, new, day = before.fields.capacity, after.fields.capacity, after.start
-        if not (old and new and old != new and (rule := contract.on(day).rules.capacity_changes)):
+    for day in sorted(day for day in days if history.start < day < contract.end):
+        if day in history.changes_of("customer"):
+            last = None
+            continue
+        old, new = (total_capacity(point, history, one) for one in (day - DAY, day))
+        if not (old and new and old != new and (rule := history.on(day).rules.capacity_changes)):
             continue
         fault = None
         if (months := rule.reduction_lasts_months) and last and last[1] and day < add_months(last[0], months):
@@ -113,9 +119,11 @@ def _capacity_changes(point: Point, contract: Contract) -> Iterator[Notice]:
             fault = "a reduction must start on the first of a month"
         elif rule.once_a_gas_year and last and gas_year_of(day) == gas_year_of(last[0]) != last[0]:
             fault = f"the change of {last[0]} must last to the end of its contract year"
-        if fault:
+        if fault and day in own_days and day >= contract.start:
             message = f"Capacity changes from {decimal(old)} to {decimal(new)}, but {fault}. It is billed as stated."
-            yield flag(point, contract, day, "capacity_change_forbidden", message, rule.clause, after.events)
+            yield flag(
+                point, contract, day, "capacity_change_forbidden", message, rule.clause, contract.terms_on(day).events
+            )
         last = day, new < old
 
 
@@ -131,9 +139,10 @@ def _ignored_declarations(point: Point, contract: Contract) -> Iterator[Notice]:
             yield flag(point, contract, event.data.on, "declaration_ignored", message, "", [event])
 
 
-def _outgrown(profile: Profile, until: date) -> Iterator[Notice]:
+def _outgrown(profile: Profile, start: date, until: date) -> Iterator[Notice]:
     if rule := profile.rule.outgrowing:
-        for day, events in profile.outgrown_days(until):
+        for since, events in profile.outgrown_days(until):
+            day = max(since, start)
             if _states_its_groups(profile.contract, day):
                 message = "Offtake was above the small groups' limit in two consecutive months. It is billed as stated."
                 yield flag(profile.point, profile.contract, day, "group_outgrown", message, rule.clause, events)

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from events.envelope import AnyEvent, Event
-from events.payloads.contracts import ContractChanged, GroupDeclared, TariffChoice
+from events.payloads.contracts import ContractChanged, ContractStarted, GroupDeclared, TariffChoice
 from events.tariff import Criteria, Qualification
 from events.values import Exact
 from projections.core.calendar import DAY, EARLIEST, LATEST, add_months, gas_year_of, next_month
@@ -15,7 +15,7 @@ from projections.core.exact import decimal
 from projections.core.facts.conditions import AUTO, Terms
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Point
-from projections.core.facts.succession import SIDES, linked
+from projections.core.facts.succession import SIDES, linked, with_history
 from projections.core.facts.tariffs import Stage
 from projections.core.groups.criteria import Profile
 from projections.core.groups.flags import flag
@@ -57,14 +57,17 @@ class _Standing:
 
 
 class Qualifier:
+    """It follows the point from the start of its supply, as a new contract does not start the history again."""
+
     def __init__(self, point: Point, contract: Contract, through: date) -> None:
-        self.point, self.contract = point, contract
+        self.point, self.stated, self.contract = point, contract, with_history(contract)
         self.until = min(contract.end, max(add_months(through, 2), next_month(contract.start)))
         self.notices: list[Notice] = []
         self._profiles: dict[int, Profile] = {}
         self._standing = {side: _Standing() for side in SIDES}
         self._outgrown: tuple[date, Qualification, list[AnyEvent]] | None = None
-        declarations = [e for e in point.facts.latest(GroupDeclared) if e.data.contract == contract.name]
+        names = {terms.fields.contract for terms in self.contract.terms}
+        declarations = [event for event in point.facts.latest(GroupDeclared) if event.data.contract in names]
         self._declarations = sorted(declarations, key=lambda event: event.data.on)
         rule = contract.on(contract.start).rules.qualification
         self._outgrown_days = dict(self._profile(rule).outgrown_days(self.until)) if rule and rule.outgrowing else {}
@@ -77,19 +80,18 @@ class Qualifier:
             last = found[-1] if found else None
             if last and (vars(last.fields), last.unqualified) == (vars(terms.fields), terms.unqualified):
                 last.end = end
-            else:
+            elif start >= self.stated.start:
                 found.append(terms)
         found[0].start = EARLIEST
-        return self.contract.with_terms(found)
+        self.notices = [notice for notice in self.notices if notice.day >= self.stated.start]
+        return self.stated.with_terms(found)
 
     def _profile(self, rule: Qualification) -> Profile:
         return self._profiles.setdefault(id(rule), Profile(self.point, self.contract, rule))
 
     def _decision_days(self) -> list[date]:
         contract = self.contract
-        days = {*self._outgrown_days}
-        for other in self.point.contracts:
-            days |= {other.start, other.end, *(terms.start for terms in other.terms)}
+        days = {*self._outgrown_days, *self.point.contract_days}
         for start, _, conditions in contract.parts(contract.start, self.until):
             days.add(start)
             for stage in conditions.stages:
@@ -105,6 +107,8 @@ class Qualifier:
         stated, conditions = self.contract.terms_on(start), self.contract.on(start)
         changes: dict[str, Any] = {}
         events, problem = [*stated.events], None
+        if start in self.contract.changes_of("customer"):  # what one customer chose does not bind the next
+            self._standing = {side: _Standing(old.row, old.group) for side, old in self._standing.items()}
         if capacity := self._raised_capacity(start, events):
             changes["capacity"] = capacity
         for side, stage in zip(SIDES, (conditions.distribution, conditions.sale), strict=True):
@@ -121,8 +125,9 @@ class Qualifier:
                 )
                 continue
             changes[side] = choice.model_copy(update={"group": standing.group})
-            if standing.group != before:
-                self._announce(side, stage, start, before, standing, capacity, events)
+            if standing.group != before or start == self.stated.start:
+                previous = before if before != standing.group else None
+                self._announce(side, stage, start, previous, standing, capacity, events)
             events += standing.events
         return Terms(start, end, stated.fields.model_copy(update=changes), tuple(dict.fromkeys(events)), problem)
 
@@ -165,10 +170,13 @@ class Qualifier:
         return standing.row.group + endings[region] if region in endings else None
 
     def _effective(self, rule: Qualification, event: Event[GroupDeclared]) -> date:
-        on = max(event.data.on, self.contract.start)
+        own = self.point.contract(event.data.contract) or self.contract
+        on = max(event.data.on, own.start)
+        if on >= own.end:
+            return LATEST
         if rule.declarations and rule.declarations.by_day_of_month:
             return next_month(on) if on.day <= rule.declarations.by_day_of_month else next_month(next_month(on))
-        return next((end for _, end in self.contract.periods(self.point.reading_days, after=on)), LATEST)
+        return next((end for _, end in own.periods(self.point.reading_days, after=on)), LATEST)
 
     def _consider(
         self, standing: _Standing, stage: Stage, event: Event[GroupDeclared], fitting: list[Criteria], day: date
@@ -211,8 +219,8 @@ class Qualifier:
         rule, row = conditions.rules.qualification, self._standing["distribution"].row
         if self._outgrown and (outgrowing := self._outgrown[1].outgrowing):
             since = self._outgrown[0]
-            changes = (e.data for e in conditions.terms.events if isinstance(e.data, ContractChanged))
-            restated = any(data.start >= since and "capacity" in data.model_fields_set for data in changes)
+            stated = (e.data for e in conditions.terms.events if isinstance(e.data, ContractChanged | ContractStarted))
+            restated = any(data.start >= since and "capacity" in data.model_fields_set for data in stated)
             if restated and day >= add_months(since, outgrowing.lasts_months):
                 self._outgrown = None
         elif day in self._outgrown_days and row and rule and rule.outgrowing:
@@ -223,5 +231,5 @@ class Qualifier:
         limit = conditions.network.periods.small_up_to
         declared = [e for e in self._declarations if e.data.on <= day and (e.data.capacity or 0) > limit][-1:]
         events += [*self._outgrown[2], *declared]
-        stated = declared[0].data.capacity if declared else None
-        return conditions.network.capacity(stated) if stated else outgrowing.default_capacity
+        capacity = declared[0].data.capacity if declared else None
+        return conditions.network.capacity(capacity) if capacity else outgrowing.default_capacity

@@ -169,8 +169,7 @@ class Estimator:
         """Each day takes the figure that its own contracts declare, or else that of `day`."""
         if (usual := self._sum(term, self.day)) is None:
             return None
-        days = {day for c in self.point.contracts for day in (c.start, c.end, *(terms.start for terms in c.terms))}
-        cuts = sorted({start, end, *(day for day in days if start < day < end)})
+        cuts = [start, *(day for day in self.point.contract_days if start < day < end), end]
         return [(a, b, usual if (own := self._sum(term, a)) is None else own) for a, b in pairwise(cuts)]
 
     def _sum(self, term: Term, day: date) -> Exact | None:

@@ -111,13 +111,17 @@ class Period:
         highest = 0
         start, end = self.contract.day_holding(begins), self.contract.day_holding(ends - 1) + DAY
         for first, last, conditions in self.contract.parts(start, end):
-            for share in shares(self.point, self.contract, first, last) if conditions.fields.hourly else ():
+            for share in shares(self.point, self.contract, first, last) if self.gauge.has_recorder(first, last) else ():
                 low, high = self.contract.day_start(share.start), self.contract.day_start(share.end)
-                if m3 := max(self.gauge.hourly(max(begins, low), min(ends, high), evidence), default=0):
-                    per_m3 = 1 if conditions.capacity_in_m3 else self.wk()
-                    m3 = rounded(m3) if conditions.network.rounds("highest_hour") else m3
-                    highest = max(highest, rounded(m3, per_m3, share.high - share.low))
+                flow = self.highest_flow(conditions, max(begins, low), min(ends, high), evidence)
+                highest = max(highest, rounded(flow, share.high - share.low))
         return highest
+
+    def highest_flow(self, conditions: Conditions, begins: int, ends: int, evidence: Evidence) -> Exact:
+        """The whole point's highest recorded hour, in the capacity's unit."""
+        m3 = max(self.gauge.hourly(begins, ends, evidence), default=0)
+        m3 = rounded(m3) if conditions.network.rounds("highest_hour") else m3
+        return m3 * self.wk() if m3 and not conditions.capacity_in_m3 else m3
 
     def line(
         self,

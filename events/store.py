@@ -26,6 +26,7 @@ else:
 
 MIGRATIONS = sorted((Path(__file__).parent / "migrations").glob("*.sql"))
 CHANNEL = "gasbill"
+_MIGRATION_SECONDS = 24 * 3600  # one may read the whole log
 
 
 class Lock(IntEnum):
@@ -127,7 +128,7 @@ async def migrate(connection: Connection) -> None:
     if not version:
         await connection.execute("CREATE TABLE migrations (version integer PRIMARY KEY, at timestamptz DEFAULT now())")
     for number, path in enumerate(MIGRATIONS[version:], version + 1):
-        await connection.execute(path.read_text("utf-8"))
+        await connection.execute(path.read_text("utf-8"), timeout=_MIGRATION_SECONDS)
         await connection.execute("INSERT INTO migrations (version) VALUES ($1)", number)
 
 

@@ -13,7 +13,7 @@ _TYPES = {
     "bill": 'text COLLATE "C"', "kind": "text", "starts_on": "date", "ends_on": "date", "version": "integer",
     "digest": "text", "net": "bigint", "vat": "bigint", "first_seen": "bigint", "seen": "bigint",
     "contract": "text", "customer": "text", "begins": "bigint", "ends": "bigint",
-    "hold": "text", "hold_message": "text", "announced": "text",
+    "hold": "text", "hold_message": "text", "announced": "text", "history": "text",
 }  # fmt: skip
 NAMES = [field.name for field in fields(Entry)]
 COLUMNS = ", ".join(NAMES)

@@ -2,13 +2,24 @@
 
 from dataclasses import dataclass, replace
 from datetime import date, datetime
+from fractions import Fraction
 from functools import lru_cache
+from typing import NamedTuple
 
 from events.envelope import Json
-from projections.core.exact import grosz_of
+from projections.core.exact import grosz_of, money
 
 CANCELLED = ""
 NOTICE = "notice"
+
+
+class Version(NamedTuple):
+    """What one version charged: its net in grosz, before any instalment was set off."""
+
+    seen: int
+    m3: Fraction
+    charged: int
+    basis: str  # actual, estimated or cancelled
 
 
 @dataclass(slots=True)
@@ -32,11 +43,16 @@ class Entry:
     hold: str | None = None
     hold_message: str | None = None
     announced: str = ""  # the reasons published since the last version, separated by spaces
+    history: str = ""  # each version as seen/m3/charged/basis, separated by spaces
 
     @property
     def stands(self) -> bool:
         """A version is issued and not cancelled, whether or not the bill is held."""
         return self.digest != CANCELLED
+
+    def versions(self) -> list[Version]:
+        parts = (version.split("/") for version in self.history.split())
+        return [Version(int(seen), Fraction(m3), grosz_of(charged), basis) for seen, m3, charged, basis in parts]
 
 
 Ledger = dict[str, Entry]
@@ -70,7 +86,16 @@ def entry_after(entry: Entry | None, document: Json) -> Entry:
         data["bill"], data["kind"], starts_on, ends_on, data["version"], data["digest"],
         grosz_of(data["net"]), grosz_of(data["vat"]), entry.first_seen if entry and entry.version else seen, seen,
         data["contract"], data["customer"], begins, ends,
+        history=f"{entry.history} {_version(data)}" if entry and entry.history else _version(data),
     )  # fmt: skip
+
+
+def _version(data: Json) -> str:
+    """Migration 2 writes the same text."""
+    charged = data["net"]
+    if "settlement" in data:
+        charged = money(sum(grosz_of(line["net"]) for line in data["lines"] if line["charge"] != "advance_set_off"))
+    return f"{data['log_position']}/{data['m3']}/{charged}/{data['basis'] if data['digest'] else 'cancelled'}"
 
 
 @lru_cache(maxsize=4096)

@@ -14,6 +14,7 @@ from events.payloads.operations import ALL_POINTS, BillingRun, EventRetracted
 from events.routing import is_listable, is_shared, relevant_until
 from projections.core.calendar import EARLIEST, LATEST
 from projections.core.corrections import scope
+from projections.core.corrections.between_bills import binds_other_bills
 from projections.core.corrections.ledger import Ledger
 from projections.core.facts.catalog import Catalog, SharedFacts
 from projections.core.facts.point import Point
@@ -138,7 +139,11 @@ class Book:
         if first_day == EARLIEST or first_day < account.readings_from:
             return None
         point = loaded(first_day) if point.recorders else point
-        ledger = {bill: entry for bill, entry in account.ledger.items() if entry.starts_on >= first_day}
+        ledger = {
+            bill: entry
+            for bill, entry in account.ledger.items()
+            if entry.starts_on >= first_day or binds_other_bills(entry)
+        }
         try:
             return point, reconcile(point, ledger, time, first_day)
         except NeedsHistory:

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from decimal import Decimal
 
 from service.settings import INPUT_TOPICS
-from tests.support.events import final, held
+from tests.support.events import final, held, own_holds
 
 
 def digest(text):
@@ -65,8 +65,8 @@ async def check(deployment, connection, population):
     path.write_text("".join(json.dumps(one) + "\n" for one in [*facts, population.last_run]))
     offline = [json.loads(line) for line in (await deployment.command("bill", path, "--json")).splitlines()]
     holds = dict(map(tuple, await connection.fetch("SELECT bill, hold FROM bills WHERE hold IS NOT NULL")))
-    violations += [f"the holds differ: {pair}" for pair in holds.items() ^ held(offline).items()]
-    expected, got = final(offline), final(latest.values(), without=holds)
+    violations += [f"the holds differ: {pair}" for pair in own_holds(holds).items() ^ held(offline).items()]
+    expected, got = final(offline, without=holds), final(latest.values(), without=holds)
     violations += [
         f"{b} differs from gasbill bill" for b in expected.keys() | got.keys() if expected.get(b) != got.get(b)
     ]

@@ -5,7 +5,7 @@ import os
 import pytest
 
 from events.payloads import PAYLOADS
-from tests.support.events import assert_deltas_add_up, bill, final, held
+from tests.support.events import assert_deltas_add_up, bill, final, held, own_holds
 from tests.support.population import KINDS, Population
 
 SEEDS = range(int(os.environ.get("GASBILL_TEST_SEEDS", 12)))
@@ -20,8 +20,8 @@ def test_any_order_and_repetition_ends_in_the_from_scratch_result(seed):
     population = Population(seed, points=12)
     expected = from_scratch(population)
     documents = bill(population.disordered(seed, reach=None if seed % 2 else 60), every=9)
-    assert held(documents) == held(expected)
-    assert final(documents, without=held(expected)) == final(expected)
+    assert own_holds(held(documents)) == held(expected)
+    assert final(documents, without=held(documents)) == final(expected, without=held(documents))
     assert_deltas_add_up(documents)
     assert len({document["id"] for document in documents}) == len(documents)
     assert all(document["data"]["causes"] for document in documents if document["type"].startswith("bill."))

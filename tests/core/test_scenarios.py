@@ -10,7 +10,7 @@ import pytest
 from events.outputs import OUTPUTS
 from service.schemas import event_schema
 from tests.support import scenarios
-from tests.support.events import assert_deltas_add_up, bill, final, held
+from tests.support.events import assert_deltas_add_up, bill, final, held, own_holds
 
 every_scenario = pytest.mark.parametrize("path", scenarios.FILES, ids=lambda path: path.stem)
 
@@ -29,7 +29,9 @@ def test_a_scenario_ends_the_same_in_other_orders(path):
         random.Random(seed).shuffle(order)
         documents = bill([*order, last_run], every=4)
         expected = bill(events)
-        assert final(documents, without=held(documents) | held(expected)) == final(expected, without=held(expected))
+        assert own_holds(held(documents)) == own_holds(held(expected))
+        unsettled = held(documents) | held(expected)
+        assert final(documents, without=unsettled) == final(expected, without=unsettled)
         assert_deltas_add_up(documents)
 
 

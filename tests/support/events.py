@@ -111,6 +111,11 @@ def held(documents):
     return {name: reason for name, reason in reasons.items() if reason}
 
 
+def own_holds(holds):
+    """Which bills wait for a held one depends on which of its versions stands, and so on the order of events."""
+    return {name: reason for name, reason in holds.items() if reason != "waits_for_held_bill"}
+
+
 def final(documents, without=()):
     """What each bill says in the end, the waiver aside. Cancelled bills are left out."""
     latest = {name: found[-1] for name, found in versions(documents).items() if name not in without}

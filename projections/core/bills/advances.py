@@ -100,10 +100,18 @@ class Instalments:
         draft.events = evidence
         return draft
 
+    def hold_periods(self, periods: list[Draft]) -> None:
+        """A period cannot set off an instalment that is held."""
+        for instalment in (draft for draft in self.drafts if draft.hold):
+            for period in periods:
+                if period.start <= instalment.start < period.end and not period.hold:
+                    period.hold, period.lines = instalment.hold, []
+
     def settle(self, periods: list[Draft]) -> None:
         """Sets each instalment off in the period that holds its first day, and carries the balance on."""
         if not self._plans:
             return
+        self.hold_periods(periods)
         refunds = [e for e in self.point.facts.latest(RefundRequested) if e.data.contract == self.contract.name]
         waiting, balance = list(self.drafts), 0
         for period in periods:
@@ -111,7 +119,6 @@ class Instalments:
             waiting = waiting[len(own) :]
             for instalment in own:
                 balance = _pay(instalment, balance, carries_debt=False, carries_credit=True)
-                period.hold = period.hold or instalment.hold
             customer_stays = period.end < self.contract.tenure(period.start)[1]
             if (own or balance) and not period.hold:
                 period.lines += [line for one in own for line in _set_off(one, *self._clauses[one.bill])]

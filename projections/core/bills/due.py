@@ -28,7 +28,8 @@ class Due:
     plans: list[Instalments] = field(default_factory=list)
 
     def periods(self, contract: Contract) -> list[Draft]:
-        return [draft for draft in self.drafts if draft.kind == "period" and draft.contract == contract.name]
+        own = (draft for draft in self.drafts if draft.kind == "period" and draft.contract == contract.name)
+        return sorted(own, key=lambda draft: draft.start)
 
     def settle(self) -> None:
         """Sets instalments off and carries balances, so it comes after whatever changes a period's amount."""
@@ -76,6 +77,7 @@ def _add_periods(due: Due, point: Point, contract: Contract, first_day: date) ->
 
 def _add_instalments(due: Due, point: Point, contract: Contract) -> None:
     plan = Instalments(point, contract, point.through)
+    plan.hold_periods(due.periods(contract))
     due.plans.append(plan)
     due.drafts += plan.drafts
     due.notices += [notice for notice in plan.notices if notice.day <= point.through]

@@ -66,16 +66,7 @@ class Issuer:
         return self._event(f"{draft.bill}:v{version}", "bill.issued" if version == 1 else "bill.corrected", data)
 
     def cancellation(self, entry: Entry, causes: list[Json], note: str = _GONE) -> Json:
-        draft = Draft(
-            entry.bill,
-            entry.kind,
-            entry.contract,
-            entry.customer,
-            entry.starts_on,
-            entry.ends_on,
-            entry.begins,
-            entry.ends,
-        )
+        draft = entry.blank()
         draft.notes = (note,)
         return self.bill(draft, CANCELLED, {}, causes, entry)
 

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from events.envelope import Json
+from projections.core.drafts import Draft
 from projections.core.exact import grosz_of, money
 
 CANCELLED = ""
@@ -49,6 +50,11 @@ class Entry:
     def stands(self) -> bool:
         """A version is issued and not cancelled, whether or not the bill is held."""
         return self.digest != CANCELLED
+
+    def blank(self) -> Draft:
+        """The same bill with no lines."""
+        days, instants = (self.starts_on, self.ends_on), (self.begins, self.ends)
+        return Draft(self.bill, self.kind, self.contract, self.customer, *days, *instants)
 
     def versions(self) -> list[Version]:
         parts = (version.split("/") for version in self.history.split())

@@ -51,10 +51,10 @@ class Gauge:
         self._check_coverage(start, end)
         total: Exact = 0
         for chain in self.point.chains:
-            total += self._of_chain(chain, start, end)
+            total += self.of_chain(chain, start, end)
         return total
 
-    def _of_chain(self, chain: Chain, start: date, end: date) -> Exact:
+    def of_chain(self, chain: Chain, start: date, end: date) -> Exact:
         if not (self.point.faults or self._recorder):
             return self._read(chain, start, end)
         total: Exact = 0

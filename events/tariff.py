@@ -107,6 +107,7 @@ class Protection(Rule):
 
 class UnderBillingLimit(Rule):
     applies_to: Literal["everyone", "small", "small_without_recorder"]
+    slip_hours: Count = Field(72, description="A fact replaced or retracted within this time counts as never sent")
 
 
 class Overrun(Rule):

@@ -6,7 +6,7 @@ from projections.core.bills.due import Due, due_from
 from projections.core.calendar import EARLIEST
 from projections.core.corrections.between_bills import keep_in_step
 from projections.core.corrections.ledger import Ledger
-from projections.core.corrections.waivers import add_waivers
+from projections.core.corrections.waivers import waive
 from projections.core.facts.point import Point
 from projections.core.holds import TooMuchAtOnce
 
@@ -18,8 +18,7 @@ def calculate(point: Point, ledger: Ledger, first_day: date = EARLIEST) -> Due:
     """`first_day` starts a period under every contract. With an empty ledger nothing is waived."""
     due = due_from(point, first_day)
     keep_in_step(point, due, ledger)
-    for contract in due.contracts:
-        issued = [e for e in ledger.values() if e.version and e.kind == "period" and e.contract == contract.name]
-        add_waivers(point, contract, due.periods(contract), issued)
+    periods = [draft for draft in due.drafts if draft.kind == "period"]
+    waive(point, due.contracts, periods, [e for e in ledger.values() if e.version and e.kind == "period"])
     due.settle()
     return due

@@ -1,6 +1,4 @@
-"""Which fact holds, what is issued when it changes, and the limit on under-billing."""
-
-import pytest
+"""Which fact holds, what is issued when it changes, and why."""
 
 from tests.support.events import (
     amendment,
@@ -8,30 +6,14 @@ from tests.support.events import (
     calorific,
     charges,
     event,
-    household,
     january,
+    quarter,
     reading,
     retraction,
     run,
-    versions,
 )
 
 VALUES = calorific("2025-01", "2025-02", "2025-03", "2025-04")
-JANUARY = "P-1:C-1:2025-01-01"
-
-
-def quarter():
-    """Three months of 200 m³: 88.57 zł variable each. Every further 30 m³ adds 13.28 zł."""
-    readings = [reading(f"2025-0{month}-01", 800 + 200 * month) for month in range(1, 5)]
-    return [*VALUES, household(), *readings, run("2025-04-01")]
-
-
-def under_read(time="2025-04-11T10:00:00Z"):
-    return [reading(f"2025-0{month}-01", 770 + 230 * month, time=time) for month in (2, 3, 4)]
-
-
-def waivers(documents):
-    return [charges(found[-1]).get("correction_limit") for found in versions(documents).values()]
 
 
 def causes(document):
@@ -85,52 +67,6 @@ def test_an_issued_version_stands_during_a_hold_which_is_announced_once():
 def test_retracting_a_run_cancels_what_only_it_made_due():
     early = run("2025-02-01")
     assert [d["data"]["gross"] for d in bill([*VALUES, *january(), early, retraction(early)])] == ["216.02", "0.00"]
-
-
-@pytest.mark.parametrize("every", [1, 2, None])
-def test_the_waiver_does_not_depend_on_how_the_errors_were_batched(every):
-    assert waivers(bill([*quarter(), *under_read()], every=every)) == ["-13.28", "-13.28", None]
-
-
-def test_an_error_stored_before_the_bill_is_not_waived():
-    *facts, the_run = quarter()
-    assert waivers(bill([*facts, *under_read(), the_run])) == [None] * 3
-
-
-def test_a_reading_that_replaces_an_estimate_is_collected_in_full():
-    facts = [*VALUES, household(annual_m3=365), reading("2025-01-01", 0), run("2025-04-01")]
-    assert waivers(bill([*facts, reading("2025-04-01", 900, time="2025-04-20T00:00:00Z")])) == [None] * 3
-
-
-def test_the_last_period_covers_the_span_between_the_last_two_readings():
-    facts = [*VALUES, household(), reading("2025-01-01", 0), reading("2025-02-01", 200), reading("2025-04-01", 600)]
-    errors = [reading(at, m3, time="2025-04-11T10:00:00Z") for at, m3 in (("2025-02-01", 230), ("2025-04-01", 700))]
-    assert waivers(bill([*facts, run("2025-04-01"), *errors])) == ["-13.28", None, None]
-
-
-def test_a_later_rate_rise_is_collected_and_a_cut_uses_up_the_waiver():
-    risen = versions(bill([*quarter(), *under_read(), amendment("5.000 gr/kWh")], every=1))[JANUARY][-1]
-    assert charges(risen) == {
-        "distribution_variable": "129.95",
-        "distribution_fixed": "64.92",
-        "correction_limit": "-13.28",
-    }
-    cut = versions(bill([*quarter(), *under_read(), amendment("3.800 gr/kWh")], every=1))[JANUARY][-1]
-    assert (charges(cut)["correction_limit"], cut["data"]["delta"]["net"]) == ("-10.19", "0.00")  # 98.76 − 88.57
-
-
-def test_a_decrease_in_the_last_period_reduces_what_is_waived():
-    errors = [
-        reading(at, m3, time="2025-04-11T10:00:00Z")
-        for at, m3 in (("2025-02-01", 1230), ("2025-03-01", 1460), ("2025-04-01", 1640))
-    ]
-    assert waivers(bill([*quarter(), *errors])) == ["-13.28", "-4.42", None]  # 26.56 − 8.86, oldest first
-
-
-def test_an_error_that_first_causes_a_hold_is_judged_with_the_one_that_releases_it():
-    first = reading("2025-02-01", 1430, time="2025-04-11T10:00:00Z")
-    rest = [reading(f"2025-0{month}-01", 1030 + 200 * month, time="2025-05-11T10:00:00Z") for month in (3, 4)]
-    assert waivers(bill([*quarter(), first, *rest], every=1))[0] == "-101.85"  # 430 m³ cost 190.42 zł
 
 
 def test_a_corrected_calorific_value_still_counts_from_its_first_publication():

@@ -51,6 +51,12 @@ def january(point="P-1"):
     return [household(point), reading("2025-01-01", 1000, point), reading("2025-02-01", 1250, point)]
 
 
+def quarter():
+    """Three months of 200 m³: 88.57 zł variable each. Every further 30 m³ adds 13.28 zł."""
+    readings = [reading(f"2025-0{month}-01", 800 + 200 * month) for month in range(1, 5)]
+    return [*calorific("2025-01", "2025-02", "2025-03", "2025-04"), household(), *readings, run("2025-04-01")]
+
+
 LOWER = reading("2025-02-01", 1200, time="2025-02-09T10:00:00Z", id="lower")  # corrects january()
 
 

@@ -1,119 +1,189 @@
-"""Finds the measurement errors that came after a bill, and groups them by their last period."""
+"""Finds the measurement errors that came after a bill, and takes together those of one last period."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, field
-from datetime import date
-from typing import cast
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import NamedTuple, cast
 
 from events.envelope import AnyEvent, Event
-from events.payloads.base import Payload
-from events.payloads.metering import MeterFaulted, MeterInstalled, MeterRead, MeterRecorded, MeterRemoved, RegisterState
+from events.payloads.metering import (
+    MeterFaulted,
+    MeterInstalled,
+    MeterRead,
+    MeterRecorded,
+    MeterRemoved,
+    RegisterState,
+    meter_number,
+)
 from events.payloads.operations import EventRetracted
 from events.values import local_date
 from projections.core.calendar import EARLIEST
 from projections.core.corrections.ledger import Entry
+from projections.core.corrections.past import Past
 from projections.core.corrections.scope import measurement_reach
+from projections.core.corrections.slips import facts_stated
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Point
 from projections.core.facts.recordings import hour_bounds
-from projections.core.facts.statements import identity, target
-from projections.core.holds import NeedsHistory
+from projections.core.facts.statements import Folded, Identity, identity, target
 
+Measurement = RegisterState | MeterRecorded | MeterFaulted
 _OTHER_SOURCES = frozenset[type]((MeterFaulted, MeterInstalled, MeterRemoved, MeterRecorded, EventRetracted))
 
 
-@dataclass
-class ErrorGroup:
-    """Periods that start before `last_start` are the earlier ones. Nothing before `reach` changes."""
+class Error(NamedTuple):
+    """`concerns` is the measurement that the event states or withdraws."""
 
-    last_start: date
-    reach: date
-    errors: list[AnyEvent] = field(default_factory=list)
+    event: AnyEvent
+    concerns: Measurement
+    restates_hours: bool = False
 
 
-def error_groups(point: Point, contract: Contract, issued: Sequence[Entry], since: date) -> list[ErrorGroup]:
-    """Errors stated before `since` can waive nothing in a period that ends on or after it."""
+@dataclass(eq=False)
+class Finding:
+    """Errors that are judged together."""
+
+    errors: list[Error]
+
+    @property
+    def events(self) -> list[AnyEvent]:
+        return [error.event for error in self.errors]
+
+    @property
+    def first(self) -> int:
+        return min(event.position for event in self.events)
+
+    @property
+    def last(self) -> int:
+        return max(event.position for event in self.events)
+
+    def reach(self, point: Point) -> date:
+        """No day before this one changes."""
+        return min(_reach(point, error.concerns) for error in self.errors)
+
+    def last_period_starts(self, point: Point) -> date:
+        """The latest period ended by the errors' time, or the span between the last two readings if that is longer."""
+        time = max(event.time for event in self.events)
+        start, _ = _latest_period(point.contracts, point.reading_days, time)
+        until = min(local_date(time), max(contract.end for contract in point.contracts))
+        read = [day for day in point.reading_days if day <= until][-2:]
+        return min(start, read[0]) if len(read) == 2 and read[1] > point.contracts[0].start else start
+
+
+def may_have_errors(point: Point) -> bool:
+    """False for the usual point, at which nothing was ever stated twice."""
     readings = point.facts.stated(MeterRead)
-    if not point.facts.has(_OTHER_SOURCES) and len({event.data.key() for event in readings}) == len(readings):
-        return []  # the usual point, at which nothing was ever stated twice
-    groups: dict[tuple[date, date], ErrorGroup] = {}
-    first_seen = min((entry.first_seen for entry in issued), default=point.catalog.position)
-    contexts: dict[int, Point] = {}
-    others = [event.position for event in point.events if type(event.data) is not MeterRecorded]
-    for error, concerned in _candidates(point, contract, since):
-        point.require_readings()
-        if error.position <= first_seen and point.known_from == EARLIEST:
-            continue
-        position = max((other for other in others if other <= error.position), default=0)
-        if position not in contexts:
-            contexts[position] = point.as_at(position)
-        then = contexts[position]
-        reach = min(
-            data.start if isinstance(data, MeterFaulted) else measurement_reach(then, data) for data in concerned
-        )
-        if max(reach, contract.start) < point.known_from:
-            raise NeedsHistory
-        if not any(entry.first_seen < error.position and entry.ends_on > reach for entry in issued):
-            continue
-        if last := _last_period(then, contract.name, error):
-            group = groups.setdefault(last, ErrorGroup(last[1], reach))
-            group.reach = min(group.reach, reach)
-            group.errors.append(error)
-    return [groups[last] for last in sorted(groups)]
+    return point.facts.has(_OTHER_SOURCES) or len({event.data.key() for event in readings}) < len(readings)
 
 
-def _candidates(point: Point, contract: Contract, since: date) -> Iterator[tuple[AnyEvent, list[Payload]]]:
-    """Each fault, and each event that replaces or retracts a measurement, with the measurements concerned."""
-    keyed: dict[Hashable, list[Payload]] = {}
-    recorded: list[tuple[int, int, Event[MeterRecorded]]] = []
-    for index, event in enumerate(point.events):
+def errors_reach_window(point: Point, since: date) -> bool:
+    """For a point loaded from `known_from` on, whose first bill ends on `since`: must it be loaded whole?
+
+    An error waives nothing in a period that ends after its `time`, and changes none before its own days.
+    """
+    for event in point.events:
+        if local_date(event.time) >= since:
+            replaces_unseen = isinstance(event.data, MeterRecorded) and _days(event.data)[0] < point.known_from
+            if replaces_unseen or isinstance(event.data, EventRetracted):
+                return True
+    return any(
+        local_date(error.event.time) >= since or _days(error.concerns)[1] >= point.known_from
+        for error in _errors(point.events, point.contracts[0])
+    )
+
+
+def findings(past: Past, issued: Sequence[Entry]) -> list[Finding]:
+    """In the order of their last periods."""
+    point = past.point
+    by_last_period: dict[date, list[Error]] = defaultdict(list)
+    readings = [
+        (e.position, e.data.at) for e in past.events if isinstance(e.data, MeterRead) and e.data.by == "operator"
+    ]
+    for error in _errors(past.events, point.contracts[0]):
+        position, reach = error.event.position, _reach(point, error.concerns)
+        if any(entry.first_seen < position and entry.ends_on > reach for entry in issued):
+            read = sorted({day for stored, day in readings if stored <= position})
+            by_last_period[_latest_period(point.contracts, read, error.event.time)[1]].append(error)
+    return [Finding(by_last_period[end]) for end in sorted(by_last_period) if end > EARLIEST]
+
+
+def _errors(events: Sequence[AnyEvent], contract: Contract) -> Iterator[Error]:
+    """Each fault, whatever replaces or retracts a measurement, and the right meter's in place of a wrong one's."""
+    facts, stated = facts_stated(events), set[Hashable]()
+    concerns: dict[Identity, Measurement] = {}
+    right_meters, restating = _right_meters(events), _restating(events, contract)
+    for event in events:
         data = event.data
-        concerned: list[Payload] = []
-        if isinstance(data, RegisterState | MeterFaulted):
-            rivals = keyed.setdefault((type(data), data.key()), [])
-            rivals.append(data)
-            concerned = rivals[:] if len(rivals) > 1 or isinstance(data, MeterFaulted) else []
-        elif isinstance(data, MeterRecorded):
-            recorded.append((*hour_bounds(data, contract)[:2], cast(Event[MeterRecorded], event)))
-        elif isinstance(data, EventRetracted) and local_date(event.time) >= since:
-            aim = target(cast(Event[EventRetracted], event))
-            found = next((other.data for other in point.events[:index] if identity(other) == aim), None)
-            if found is None and (point.readings_from > EARLIEST or (point.recorders and point.known_from > EARLIEST)):
-                raise NeedsHistory
-            concerned = [found] if isinstance(found, RegisterState | MeterRecorded) else []
-        if concerned and local_date(event.time) >= since:
-            yield event, concerned
-    for recording in _replacing(point, recorded, since):
-        yield recording, [recording.data]
+        if isinstance(data, EventRetracted):
+            if concerned := concerns.get(target(cast(Event[EventRetracted], event))):
+                concerns[identity(event)] = concerned
+                yield Error(event, concerned)
+        elif isinstance(data, Measurement):
+            fact = facts.get(event, event)
+            if _days(data)[0] <= right_meters.get(meter_number(data.meter), EARLIEST):
+                yield Error(event, data)
+            elif isinstance(data, MeterFaulted) or fact in stated or event in restating:
+                yield Error(event, data, event in restating)
+            stated.add(fact)
+            concerns[identity(event)] = data
 
 
-def _replacing(
-    point: Point, recorded: list[tuple[int, int, Event[MeterRecorded]]], since: date
-) -> list[Event[MeterRecorded]]:
-    found: dict[Event[MeterRecorded], None] = {}
-    under_way: list[tuple[int, Event[MeterRecorded]]] = []
-    for start, end, event in sorted(recorded, key=lambda span: span[0]):
-        if local_date(event.time) >= since and local_date(event.data.start) < point.known_from:
-            raise NeedsHistory  # what it replaces may not be loaded
-        under_way = [(until, other) for until, other in under_way if until > start]
-        for _, other in under_way:
-            if other.data.meter == event.data.meter:
-                found[max(event, other, key=lambda one: one.position)] = None
-        under_way.append((end, event))
-    return [event for event in found if local_date(event.time) >= since]
+def _restating(events: Sequence[AnyEvent], contract: Contract) -> set[AnyEvent]:
+    """The recordings of hours that one stored before them has."""
+    recorded = [
+        (*hour_bounds(e.data, contract)[:2], meter_number(e.data.meter), e)
+        for e in events
+        if isinstance(e.data, MeterRecorded)
+    ]
+    found: set[AnyEvent] = set()
+    under_way: list[tuple[int, str, AnyEvent]] = []
+    for start, end, number, event in sorted(recorded, key=lambda span: span[0]):
+        under_way = [one for one in under_way if one[0] > start]
+        found |= {max(event, other, key=lambda one: one.position) for _, own, other in under_way if own == number}
+        under_way.append((end, number, event))
+    return found
 
 
-def _last_period(point: Point, name: str, error: AnyEvent) -> tuple[date, date] | None:
-    """The start of the latest period ended by then, and of the first that overlaps the last two readings."""
-    if (contract := point.contract(name)) is None:
-        return None
-    ended = []
-    for start, end in contract.periods(point.reading_days):
-        if contract.day_start(end) > error.time.timestamp():
-            break
-        ended.append((start, end))
-    if not ended:
-        return None
-    read = [day for day in point.reading_days if day <= min(local_date(error.time), contract.end)][-2:]
-    overlapping = [start for start, end in ended if len(read) == 2 and start < read[1] and read[0] < end]
-    return ended[-1][0], min([ended[-1][0], *overlapping])
+def _right_meters(events: Sequence[AnyEvent]) -> dict[str, date]:
+    """Meters sent for the days of an earlier one whose every measurement is retracted, and when that was found."""
+    standing = Folded(events)
+    if not (retracted_on := {target(event): local_date(event.time) for event in standing.stated(EventRetracted)}):
+        return {}
+    kinds = MeterRead, MeterInstalled, MeterRemoved, MeterRecorded
+    in_force = {event for kind in kinds for event in standing.stated(kind)}
+    meters: dict[str, list[tuple[AnyEvent, date, date]]] = defaultdict(list)  # in the order first stored
+    for event in events:
+        if isinstance(event.data, RegisterState | MeterRecorded):
+            meters[meter_number(event.data.meter)].append((event, *_days(event.data)))
+    right: dict[str, date] = {}
+    wrong: list[tuple[date, date, date]] = []
+    for number, own in meters.items():
+        first, last = min(one[1] for one in own), max(one[2] for one in own)
+        if found_on := [on for start, end, on in wrong if first <= end and start <= last]:
+            right[number] = max(found_on)
+        if in_force.isdisjoint(event for event, _, _ in own):
+            wrong.append((first, last, max(retracted_on[identity(event)] for event, _, _ in own)))
+    return right
+
+
+def _days(data: Measurement) -> tuple[date, date]:
+    if isinstance(data, RegisterState):
+        return data.at, data.at
+    return data.days() if isinstance(data, MeterRecorded) else (data.start, data.to)
+
+
+def _reach(point: Point, data: Measurement) -> date:
+    return data.start if isinstance(data, MeterFaulted) else measurement_reach(point, data)
+
+
+def _latest_period(contracts: Sequence[Contract], reading_days: Sequence[date], time: datetime) -> tuple[date, date]:
+    """The start and end of the latest period that had ended by then, under any of the point's contracts."""
+    start, end = EARLIEST, EARLIEST
+    for contract in contracts:
+        for first, last in contract.periods(reading_days):
+            if contract.day_start(last) > time.timestamp():
+                break
+            if last >= end:
+                start, end = first if last > end else min(start, first), last
+    return start, end

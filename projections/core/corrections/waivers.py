@@ -1,154 +1,173 @@
 """The limit on under-billing: a measurement error is collected for the last period only.
 
-Each group of errors is priced with and without it, on the facts as they stood when its last error was stored. The
-log fixes that position, so the result is the same however the events were batched.
+The numbered steps are those of docs/arithmetic.md. Steps 1 and 2 are in `slips` and `measurement_errors`.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from datetime import date
 
 from events.envelope import AnyEvent
 from events.tariff import UnderBillingLimit
 from events.values import Exact
-from projections.core.bills.pricing import period_draft
-from projections.core.calendar import EARLIEST, first_of_month_from
-from projections.core.corrections.ledger import Entry
-from projections.core.corrections.measurement_errors import ErrorGroup, error_groups
+from projections.core.calendar import EARLIEST
+from projections.core.corrections.ledger import Entry, Version
+from projections.core.corrections.measurement_errors import Finding, errors_reach_window, findings, may_have_errors
+from projections.core.corrections.past import Past, priced
+from projections.core.corrections.waived import Waivers, nets_by_vat
 from projections.core.drafts import Draft, Line
-from projections.core.exact import money
+from projections.core.exact import money, ratio, rounded
 from projections.core.facts.conditions import Conditions
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Point
-from projections.core.groups.qualification import Qualifier, is_automatic
 from projections.core.holds import NeedsHistory
 
-Drafts = dict[date, Draft]
 
-
-@dataclass
-class _Waiver:
-    """What is waived in one period under one tariff, by VAT rate, while its lines add up to `level`."""
-
-    level: int
-    amounts: dict[Exact, int] = field(default_factory=lambda: defaultdict(int))
-    errors: list[AnyEvent] = field(default_factory=list)
-
-    def follow(self, level: int) -> None:
-        """A decrease uses up the waiver before anything is refunded."""
-        decrease, self.level = max(0, self.level - level), level
-        for percent, amount in self.amounts.items():
-            self.amounts[percent] -= min(amount, decrease)
-            decrease -= min(amount, decrease)
-
-
-Waivers = dict[tuple[date, str], _Waiver]
-
-
-def _limits(conditions: Conditions) -> dict[str, UnderBillingLimit]:
-    applies = {
-        "everyone": True,
-        "small": conditions.small,
-        "small_without_recorder": conditions.small and not conditions.fields.hourly,
-    }
-    return {
-        stage.tariff: rule
-        for stage in conditions.stages
-        if (rule := stage.rules.under_billing_limit) and applies[rule.applies_to]
-    }
-
-
-def _nets(draft: Draft | None, tariff: str) -> dict[Exact, int]:
-    nets: dict[Exact, int] = defaultdict(int)
-    for line in draft.lines if draft else ():
-        if line.tariff == tariff:
-            nets[line.vat_percent] += line.net
-    return nets
-
-
-def add_waivers(point: Point, contract: Contract, drafts: list[Draft], issued: Sequence[Entry]) -> None:
-    if not issued or not any(_limits(contract.on(draft.start)) for draft in drafts):
+def waive(point: Point, contracts: Sequence[Contract], periods: Sequence[Draft], issued: Sequence[Entry]) -> None:
+    """Adds `correction_limit` lines to the periods' drafts. `issued` are the period bills that have had a version."""
+    if not (periods and may_have_errors(point)):
         return
-    groups = error_groups(point, contract, issued, since=drafts[0].end)
-    if not any(group.reach < group.last_start for group in groups):
+    limit = _Limit({contract.name: contract for contract in contracts}, issued)
+    if not (hours := [rule.slip_hours for draft in periods for rule in limit.rules(draft).values()]):
         return
-    waivers: Waivers = {}
-    carried: ErrorGroup | None = None
-    for index, group in enumerate(groups):
-        if carried:
-            group = ErrorGroup(group.last_start, min(group.reach, carried.reach), carried.errors + group.errors)
-        later = frozenset(error for other in groups[index + 1 :] for error in other.errors)
-        position = max(error.position for error in group.errors)
-        after = _priced(point.as_at(position, later), contract.name, group.reach)
-        before = _priced(point.as_at(position, later.union(group.errors)), contract.name, group.reach)
-        if point.known_from > EARLIEST and any(draft.hold for draft in before.values()):
-            raise NeedsHistory  # an older error may be the cause
-        # Errors that only got a bill held are judged together with those that release it.
-        blocks = any(d.hold and start in before and not before[start].hold for start, d in after.items())
-        carried = group if blocks and later else None
-        if not carried:
-            waivable = {entry.starts_on for entry in issued if entry.first_seen < position}
-            _judge(group, before, after, contract, waivable, waivers)
-    for draft in drafts:
-        _add_lines(draft, contract, waivers)
+    if point.known_from > EARLIEST:
+        if errors_reach_window(point, since=min(draft.end for draft in periods)):
+            raise NeedsHistory
+        return
+    past = Past(point, max(hours))
+    pending = findings(past, issued)
+    while pending:
+        trial, pending = _released(past, pending[0], pending[1:], issued)
+        limit.judge(trial, past)
+    for draft in periods:
+        limit.add_lines(draft)
 
 
-def _priced(point: Point, name: str, reach: date) -> Drafts:
-    """Periods that are not due yet count too, if they are read: the volume may only have moved there."""
-    if (contract := point.contract(name)) is None:
-        return {}
-    through = max([point.through, *(first_of_month_from(day) for day in point.reading_days[-1:])])
-    if is_automatic(contract):
-        contract = Qualifier(point, contract, through).qualified()
-    drafts = {}
-    for start, end in contract.periods(point.reading_days, after=reach):
-        if end > through:
-            break
-        drafts[start] = period_draft(point, contract, start, end)
-    return drafts
+class _Trial:
+    """Step 3: the periods priced with and without a finding, on the facts as they stood at a position."""
+
+    def __init__(self, past: Past, finding: Finding, position: int, later: Sequence[Finding]) -> None:
+        self.finding = finding
+        unjudged = [error for one in later for error in one.errors]
+        after, before = (
+            past.at(position, {e.event for e in errors}, {e.event for e in errors if e.restates_hours})
+            for errors in (unjudged, [*unjudged, *finding.errors])
+        )
+        reach = min(finding.reach(after), finding.reach(before))
+        self.last_period_starts = finding.last_period_starts(after)
+        self.before, self.after = priced(before, reach), priced(after, reach)
+        self.blocked = [old for name, old in self.before.items() if not old.hold and self._is_held_after(name)]
+
+    def _is_held_after(self, bill: str) -> bool:
+        return bill in self.after and bool(self.after[bill].hold)
+
+    def raises_volume(self) -> bool:
+        unknown = {name for side in (self.before, self.after) for name, draft in side.items() if not draft.measured}
+        before, after = (
+            sum(d.m3 for name, d in side.items() if name not in unknown) for side in (self.before, self.after)
+        )
+        return after > before
 
 
-def _judge(
-    group: ErrorGroup, before: Drafts, after: Drafts, contract: Contract, waivable: set[date], waivers: Waivers
-) -> None:
-    pairs = {start: (before.get(start), after.get(start)) for start in sorted(before.keys() | after.keys())}
-    measured = [pair for pair in pairs.values() if all(draft is None or draft.measured for draft in pair)]
-    raised = sum((new.m3 if new else 0) - (old.m3 if old else 0) for old, new in measured) > 0
-    priced = {start: pair for start, pair in pairs.items() if not any(draft and draft.hold for draft in pair)}
-    for tariff in sorted({tariff for start in priced for tariff in _limits(contract.on(start))}):
-        nets = {
-            start: (_nets(old, tariff), _nets(new, tariff))
-            for start, (old, new) in priced.items()
-            if tariff in _limits(contract.on(start))
+def _released(
+    past: Past, finding: Finding, later: list[Finding], issued: Sequence[Entry]
+) -> tuple[_Trial, list[Finding]]:
+    """A finding that gets a bill held is judged when that bill is released, with the errors that came meanwhile."""
+    first = _Trial(past, finding, finding.last, later)
+    versions = (v for draft in first.blocked for entry in issued if _covers(entry, draft) for v in entry.versions())
+    positions = {past.point.catalog.position, *(one.last for one in later), *(version.seen for version in versions)}
+    for position in sorted(one for one in positions if one > finding.last) if first.blocked else ():
+        rest = [one for one in later if one.first > position]
+        joined = Finding([error for one in [finding, *later] if one not in rest for error in one.errors])
+        if not (trial := _Trial(past, joined, max(position, joined.last), rest)).blocked:
+            return trial, rest
+    return first, later
+
+
+def _covers(entry: Entry, draft: Draft) -> bool:
+    return entry.starts_on < draft.end and draft.start < entry.ends_on
+
+
+class _Limit:
+    """One point's waivers, finding after finding."""
+
+    def __init__(self, contracts: dict[str, Contract], issued: Sequence[Entry]) -> None:
+        self._contracts, self._issued = contracts, issued
+        self._waivers = Waivers()
+        self._stood: dict[str, list[tuple[Exact, int]]] = defaultdict(list)  # m³ and net, before each finding
+
+    def rules(self, draft: Draft) -> dict[str, UnderBillingLimit]:
+        return _rules(self._contracts[draft.contract or ""].on(draft.start))
+
+    def judge(self, trial: _Trial, past: Past) -> None:
+        """Steps 4 to 7."""
+        pairs = {name: (trial.before.get(name), trial.after.get(name)) for name in trial.after | trial.before}
+        pairs = {name: pair for name, pair in pairs.items() if not any(draft and draft.hold for draft in pair)}
+        waivable = {
+            name: self._waivable_part(old, new, trial.finding, past)
+            for name, (old, new) in pairs.items()
+            if old and new and new.end <= trial.last_period_starts
         }
-        changes = {start: sum(new.values()) - sum(old.values()) for start, (old, new) in nets.items()}
-        earlier = sum(change for start, change in changes.items() if start < group.last_start)
-        left = max(0, earlier + min(0, sum(changes.values()) - earlier)) if raised else 0
-        for start, (old, new) in nets.items():
-            waiver = waivers.setdefault((start, tariff), _Waiver(0))
-            waiver.follow(sum(old.values()))
-            waiver.follow(sum(new.values()))
-            if start < group.last_start and start in waivable and (amount := min(left, changes[start])) > 0:
+        drafts = {name: draft for name, (old, new) in pairs.items() if (draft := new or old)}
+        for tariff in sorted({tariff for draft in drafts.values() for tariff in self.rules(draft)}):
+            changes = {
+                name: nets_by_vat(new, tariff).total() - nets_by_vat(old, tariff).total()
+                for name, (old, new) in pairs.items()
+                if tariff in self.rules(drafts[name])
+            }
+            earlier = sum(change for name, change in changes.items() if drafts[name].end <= trial.last_period_starts)
+            left = max(0, earlier + min(0, sum(changes.values()) - earlier)) if trial.raises_volume() else 0
+            for name, change in changes.items():
+                amount = max(0, min(left, rounded(change, waivable.get(name, 0))))
+                self._record(*pairs[name], tariff, amount, past.as_sent(trial.finding.events))
                 left -= amount
-                waiver.errors += group.errors
-                for percent, net in new.items():
-                    share = max(0, min(amount, net - old[percent]))
-                    waiver.amounts[percent] += share
-                    amount -= share
 
+    def _waivable_part(self, old: Draft, new: Draft, finding: Finding, past: Past) -> Exact:
+        """Step 6: the part of a period's increase that is above all it was billed at on actual readings."""
+        versions = self._versions(new, before=finding.last)
+        if not versions:
+            return 0
+        last_billed = [versions[0], *(version for version in versions if version.seen < finding.first)][-1]
+        if last_billed.basis == "estimated" and not old.estimated:
+            return 0  # nobody was billed on what the errors correct
+        due = _net(old) - sum(self._waivers.of(old, tariff).amounts.total() for tariff in self.rules(old))
+        own = (v for entry in self._issued if entry.bill == new.bill for v in entry.versions())
+        billed = [
+            (version.m3, version.charged)
+            for version in own
+            if version.seen <= last_billed.seen and version.basis == "actual" and not past.had_slip_at(version.seen)
+        ]
+        highest = max([due, *(net for m3, net in [*billed, *self._stood[new.bill]] if m3 > old.m3)])
+        if not old.estimated:
+            self._stood[new.bill].append((old.m3, due))
+        increase = _net(new) - _net(old)
+        return max(0, 1 - ratio(highest - due, increase)) if increase > 0 else 1
 
-def _add_lines(draft: Draft, contract: Contract, waivers: Waivers) -> None:
-    for tariff, rule in _limits(contract.on(draft.start)).items() if not draft.hold else ():
-        if (waiver := waivers.get((draft.start, tariff))) is None or not (nets := _nets(draft, tariff)):
-            continue
-        waiver.follow(sum(nets.values()))
-        for percent, amount in waiver.amounts.items():
-            if amount:
+    def _versions(self, draft: Draft, before: int) -> list[Version]:
+        """What was issued for the draft's days, also under a start date or a contract's name corrected since."""
+        entries = (e for e in self._issued if e.contract == draft.contract or e.contract not in self._contracts)
+        versions = (version for entry in entries if _covers(entry, draft) for version in entry.versions())
+        return sorted(version for version in versions if version.seen < before and version.basis != "cancelled")
+
+    def _record(self, old: Draft | None, new: Draft | None, tariff: str, amount: int, errors: list[AnyEvent]) -> None:
+        if old:
+            self._waivers.of(old, tariff)
+        if new:
+            waiver, before = self._waivers.of(new, tariff), nets_by_vat(old, tariff)
+            waiver.errors += errors if amount else ()
+            for percent, net in nets_by_vat(new, tariff).items():
+                share = max(0, min(amount, net - before[percent]))
+                waiver.amounts[percent] += share
+                amount -= share
+
+    def add_lines(self, draft: Draft) -> None:
+        lines = []
+        for tariff, rule in self.rules(draft).items() if not draft.hold else ():
+            nets, waiver = nets_by_vat(draft, tariff), self._waivers.of(draft, tariff)
+            for percent, amount in (+waiver.amounts).items() if nets else ():
                 vat = percent if percent in nets else next(reversed(nets))  # the VAT rate has been corrected since
                 formula = f"−{money(amount)} zł under-measured before the last period, and not collected"
                 span, rate = (draft.begins, draft.ends), f"{money(amount)} zł"
-                draft.lines.append(
+                lines.append(
                     Line(
                         "correction_limit",
                         -amount,
@@ -163,3 +182,21 @@ def _add_lines(draft: Draft, contract: Contract, waivers: Waivers) -> None:
                         waiver.errors,
                     )
                 )
+        draft.lines += lines
+
+
+def _rules(conditions: Conditions) -> dict[str, UnderBillingLimit]:
+    applies = {
+        "everyone": True,
+        "small": conditions.small,
+        "small_without_recorder": conditions.small and not conditions.fields.hourly,
+    }
+    return {
+        stage.tariff: rule
+        for stage in conditions.stages
+        if (rule := stage.rules.under_billing_limit) and applies[rule.applies_to]
+    }
+
+
+def _net(draft: Draft) -> int:
+    return sum(line.net for line in draft.lines)

@@ -1,7 +1,7 @@
 """The facts that points share: tariffs, calorific values, reference prices, VAT and runs for all points."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, TypeVar, cast
@@ -121,6 +121,19 @@ class SharedFacts:
                 )
         for event in events:
             copy.add(event)
+        return copy
+
+    def without(self, events: Collection[AnyEvent]) -> "SharedFacts":
+        """As if these had never been sent."""
+        if not events:
+            return self
+        copy = SharedFacts()
+        copy.default_rules, copy.approved_at, copy._streams = self.default_rules, self.approved_at, dict(self._streams)
+        for subject in {event.subject for event in events}:
+            stream = copy._streams.pop(subject)
+            for event, effective in zip(stream.events, stream.effective, strict=True):
+                if event not in events:
+                    copy.add(event, effective)
         return copy
 
     def has_publications(self, subject: str) -> bool:

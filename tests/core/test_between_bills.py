@@ -75,6 +75,12 @@ def test_a_bill_that_waits_keeps_its_own_neighbour_waiting():
     ]
 
 
+@pytest.mark.parametrize(("blocked", "expected"), [("01", ["no_rate", None, WAITS]), ("03", [WAITS, None, "no_rate"])])
+def test_a_bill_that_keeps_its_gas_passes_the_move_on(blocked, expected):
+    moved = reading("2025-02-01", 1150, time=LATER), reading("2025-03-01", 1350, time=LATER)
+    assert list(after(*QUARTER, blocker(f"2025-{blocked}-09"), *moved).values()) == [(200, hold) for hold in expected]
+
+
 def test_a_change_that_does_not_touch_the_held_bill_goes_ahead():
     first, last = reading("2025-01-01", 1010, time=LATER), reading("2025-03-01", 1390, time=LATER)
     assert list(after(*QUARTER, blocker("2025-01-09"), first, last).values()) == [

@@ -10,6 +10,7 @@ not: its old version stands. These rules keep the bills around it in step with t
 A bill that names the wrong customer never stays; `reconcile` corrects it to zero.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
@@ -84,18 +85,21 @@ class _OldVersion:
     def is_still_true(self) -> bool:
         return _has_same_gas(self.draft, self.entry) and self.now.owned_months() == self.then.owned_months()
 
-    def collides_with(self, other: Period) -> bool:
-        then = self.then
-        if not sides_of(other.contract) & (sides_of(then.contract) | sides_of(self.contract)):
-            return False
+    def competes_with(self, other: Period) -> bool:
+        return bool(sides_of(other.contract) & (sides_of(self.then.contract) | sides_of(self.contract)))
+
+    def collides_with(self, other: Period, unchanged: Sequence[Period]) -> bool:
+        then, (opened, closed) = self.then, self.registers
         if _overlap((other.begins, other.ends), (self.entry.begins, self.entry.ends)):
             return True
         if _overlap(other.owned_months(), then.owned_months()):
             return True
-        opened, closed = self.registers
-        if other.start == then.end and _differ(closed, closing(self.now)):
+        # A bill that keeps its gas while one of its ends moves passes the move on to the next.
+        after = _reached(then.end, {(one.start, one.end) for one in unchanged})
+        before = _reached(then.start, {(one.end, one.start) for one in unchanged})
+        if other.start in after and _differ(closed, closing(self.now)):
             return True
-        if other.end == then.start and _differ(opened, opening(self.now)):
+        if other.end in before and _differ(opened, opening(self.now)):
             return True
         return _count_the_same_gas(self.registers, (opening(other), closing(other)))
 
@@ -108,14 +112,17 @@ class _OldVersion:
 
 
 def _hold_neighbours(old: _OldVersion, due: Due, ledger: Ledger, contracts: dict[str, Contract]) -> list[Draft]:
-    held = []
-    for draft in due.drafts:
-        if draft.kind == "period" and not draft.hold:
-            period = Period(old.point, contracts[draft.contract or ""], draft.start, draft.end)
-            unchanged = _stays(draft, ledger) and _has_same_gas(draft, ledger[draft.bill])
-            if not unchanged and old.collides_with(period):
-                draft.hold, draft.lines = old.hold(), []
-                held.append(draft)
+    changing, unchanged, held = [], [], []
+    for draft in (draft for draft in due.drafts if draft.kind == "period"):
+        if old.competes_with(period := Period(old.point, contracts[draft.contract or ""], draft.start, draft.end)):
+            if _stays(draft, ledger) and _has_same_gas(draft, ledger[draft.bill]):
+                unchanged.append(period)
+            elif not draft.hold:
+                changing.append((draft, period))
+    for draft, period in changing:
+        if old.collides_with(period, unchanged):
+            draft.hold, draft.lines = old.hold(), []
+            held.append(draft)
     for entry in _to_be_cancelled(due, ledger, "period"):
         taken_over = _overlap((entry.starts_on, entry.ends_on), (old.draft.start, old.draft.end))
         if taken_over and (entry.contract, entry.customer) == (old.draft.contract, old.draft.customer):
@@ -163,6 +170,13 @@ def _as_it_stands(entry: Entry, old: _OldVersion) -> Draft:
 
 def _overlap(one: tuple[Moment, Moment], other: tuple[Moment, Moment]) -> bool:
     return max(one[0], other[0]) < min(one[1], other[1])
+
+
+def _reached(day: date, steps: set[tuple[date, date]]) -> set[date]:
+    days = {day}
+    while further := {end for start, end in steps if start in days} - days:
+        days |= further
+    return days
 
 
 def _differ(then: Positions, now: Positions) -> bool:

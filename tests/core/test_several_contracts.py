@@ -130,3 +130,11 @@ def test_a_service_on_a_contracts_last_day_goes_to_its_customer_on_its_last_term
     visit = event("service.performed", ref="V", on="2025-01-10", tariff="psg", items=[{"service": "suspension"}])
     documents = bill([household(), ended("C-1", "2025-01-10"), late_change, visit, run("2025-01-20")])
     assert [(data["customer"], data["net"]) for data in standing(documents)] == [("K-1", "99.90")]
+
+
+def test_a_sellers_share_that_no_contract_carries_is_flagged():
+    def flagged(*contracts):
+        return [d["data"]["contract"] for d in bill([*contracts, *MARCH, run("2024-04-01")]) if "flag" in d["data"]]
+
+    assert flagged(anco("A", "ds", 200), anco("B", "s", 200)) == ["B"]
+    assert flagged(anco("A", "ds", 200), anco("B", "s", 200), anco("C", "d", 200)) == []

@@ -13,7 +13,7 @@ from projections.core.exact import decimal, rounded
 from projections.core.facts.conditions import AUTO, Conditions
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import NOMINAL_KWH_PER_M3, Point
-from projections.core.facts.succession import with_history
+from projections.core.facts.succession import SIDES, sides_on, with_history
 from projections.core.groups.criteria import Profile, total_capacity
 
 
@@ -70,6 +70,10 @@ def _terms(point: Point, contract: Contract, day: date) -> Iterator[Notice]:
     if above := list(_above_maximum(conditions)):
         message = f"{'; '.join(text for text, _ in above)}. It is billed as agreed."
         yield flag(point, contract, day, "price_above_maximum", message, above[0][1], events)
+    sides = [sides_on(other, day) for other in point.contracts_on(day)]
+    if sides_on(contract, day) == {"sale"} and set(SIDES) in sides and {"distribution"} not in sides:
+        message = "No contract here bills the distribution of this contract's share. If one should, send it."
+        yield flag(point, contract, day, "share_without_distribution", message, "", events)
     protection = conditions.sale.rules.protection if conditions.sale else None
     if protection and protection.sale_only_to_protected and not (fields.protected or fields.gas_price):
         message = "The tariff sells to protected customers only, and this one is not marked so. No cap is applied."

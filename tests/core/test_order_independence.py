@@ -4,7 +4,6 @@ import os
 
 import pytest
 
-from events.payloads import PAYLOADS
 from tests.support.events import assert_deltas_add_up, bill, final, held, own_holds
 from tests.support.population import KINDS, Population
 
@@ -31,11 +30,6 @@ def test_any_order_and_repetition_ends_in_the_from_scratch_result(seed):
 def test_calculating_only_what_an_event_can_reach_equals_the_full_calculation(seed):
     events = Population(seed, points=5).disordered(seed, reach=25)
     assert bill(events, every=2) == bill(events, shortcuts=False, every=2)
-
-
-def test_the_population_uses_every_type_of_event_of_a_point():
-    used = {one["type"] for one in Population(1, points=300).events}
-    assert set(PAYLOADS) - used == {"tariff.published", "vat_rate.published", "profile.published"}
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -1,7 +1,7 @@
 """The tariffs and VAT rates that ship with gasbill, as the events that an empty log starts with."""
 
 import tomllib
-from datetime import date
+from datetime import date, datetime, timedelta
 from functools import cache
 from pathlib import Path
 
@@ -14,6 +14,8 @@ FOLDER = Path(__file__).parent / "tariffs"
 DEFAULT_RULES_TARIFF = "psg"
 # Earlier than any sender's `time`, so that an own publication with the same key always wins.
 _STATED = "1990-01-01T00:00:00+14:00"
+# Raised whenever the bundled data change, so that a store can tell that its own are older.
+REVISION = 2
 _VAT = (
     ("standard", "1990-01-01", 23),
     ("gas", "1990-01-01", 23),
@@ -35,10 +37,17 @@ def read_tariff(text: str) -> tuple[str, Json]:
 def bundled_bodies() -> tuple[str, ...]:
     published = [("tariff.published", *read_tariff(path.read_text("utf-8"))) for path in sorted(FOLDER.glob("*.toml"))]
     published += [("vat_rate.published", kind, {"valid_from": day, "percent": percent}) for kind, day, percent in _VAT]
-    return tuple(
-        orjson.dumps(envelope(BUNDLED_SOURCE, f"{name}-{data['valid_from']}", kind, name, _STATED, data)).decode()
+    events = (
+        envelope(BUNDLED_SOURCE, f"{name}-{data['valid_from']}", kind, name, _STATED, data)
         for kind, name, data in published
     )
+    return tuple(orjson.dumps(event | {"revision": REVISION}).decode() for event in events)
+
+
+def as_revision(event: Json) -> Json:
+    """For a store that has an older one: it replaces that, and still gives way to any sender's."""
+    time = datetime.fromisoformat(_STATED) + timedelta(seconds=REVISION)
+    return event | {"id": f"{event['id']}-r{REVISION}", "time": time.isoformat()}
 
 
 @cache

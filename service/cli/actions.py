@@ -8,6 +8,7 @@ from service.cli.reports import print_report
 from service.cli.terminal import actor, print_json, progress_bar, say
 from service.descriptions import describe_event
 from service.operations import approvals as guard
+from service.operations import bundled_tariffs
 from service.operations.rebuild import rebuild_read_models
 from service.operations.republish import Range
 from service.operations.republish import republish as queue_again
@@ -38,6 +39,23 @@ async def republish(call: Call) -> None:
     wanted = Range.model_construct(**{name: getattr(call.arguments, name) for name in Range.model_fields})
     count = await queue_again(call.connection, wanted, actor(call.arguments))
     done(call, f"Queued {count} documents; the relay sends them.", documents=count)
+
+
+@connected
+async def upgrade_tariffs(call: Call) -> None:
+    with progress_bar("Previewing") as progress:
+        found = await bundled_tariffs.upgrade(call.connection, actor(call.arguments), call.arguments.apply, progress)
+    if call.arguments.json:
+        return print_json(found)
+    if not found.tariffs:
+        return say("The store's bundled tariffs are up to date.")
+    say(f"This release has newer versions of: {', '.join(found.tariffs)}.")
+    for version in found.own_rules:
+        say(f"Your version of {version} keeps its own rules. Compare them with `gasbill tariffs show`.")
+    print_report(found.preview, "They issue")
+    if found.published:
+        return say("Published. If they correct more than the guard allows, they wait in `gasbill approvals`.")
+    return say("Nothing was stored. Add --apply to publish them.")
 
 
 @connected

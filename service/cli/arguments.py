@@ -98,6 +98,8 @@ def _tariffs(parent: ArgumentParser) -> None:
     command.add_argument("--source", action="store_true", help="print the file itself, to start a new tariff from")
     add("check", "tariffs:check", "check a tariff file").add_argument("tariff", metavar="FILE")
     add("event", "tariffs:event", "print a tariff file as an event").add_argument("tariff", metavar="FILE")
+    command = add("upgrade", "actions:upgrade_tariffs", "preview this release's newer bundled tariffs", "json", "by")
+    command.add_argument("--apply", action="store_true", help="also publish them in the store")
 
 
 def _queries(add: Adder) -> None:

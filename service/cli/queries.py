@@ -48,6 +48,9 @@ async def status(call: Call) -> int:
             *((f"  {point}", error) for point, error in found.parked_points.items()),
         ]
         print_table(["", "now"], rows)
+        if found.outdated_tariffs:
+            names = ", ".join(found.outdated_tariffs)
+            say(f"\nThe store's bundled tariffs are older than this release's: {names}. See `gasbill tariffs upgrade`.")
     return DIFFERENCES if found.parked or found.kafka_error else 0
 
 

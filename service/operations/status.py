@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from events.store import Connection
 from service import kafka
-from service.operations import dead_letters
+from service.operations import bundled_tariffs, dead_letters
 from service.settings import Settings
 
 _KAFKA_SECONDS = 5
@@ -28,6 +28,7 @@ class Status(BaseModel):
     awaiting_approval: int
     parked: int
     parked_points: dict[str, str] = Field(description="The first 20, each with its error")
+    outdated_tariffs: list[str] = Field([], description="Bundled tariffs that this release has in a newer form")
 
     @property
     def is_settled(self) -> bool:
@@ -74,5 +75,6 @@ async def status(connection: Connection, settings: Settings) -> Status:
         kafka_error=error,
         holds={row[0]: row[1] for row in holds},
         parked_points={row[0]: row[1] for row in parked},
+        outdated_tariffs=sorted({fact.subject for fact in await bundled_tariffs.newer(connection)}),
         **row,
     )

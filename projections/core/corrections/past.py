@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 
-from events.envelope import AnyEvent
+from events.envelope import BUNDLED_SOURCE, AnyEvent
 from events.payloads.contracts import AllocationDeclared, ContractEvent
 from events.payloads.metering import MeterRecorded
 from projections.core.bills.pricing import period_draft
@@ -36,7 +36,9 @@ class Past:
         ]
         self._shared_slips: dict[AnyEvent, AnyEvent] = {}
         for subject in (*point.subjects, *VAT_SUBJECTS):
-            self._shared_slips |= slips_among(shared.events_between(subject, 0, point.catalog.position), within)
+            published = shared.events_between(subject, 0, point.catalog.position)
+            # A bundled tariff's `time` only ranks its revisions.
+            self._shared_slips |= slips_among([one for one in published if one.source != BUNDLED_SOURCE], within)
         self._slips = slips | self._shared_slips
 
     def as_sent(self, events: Iterable[AnyEvent]) -> list[AnyEvent]:

@@ -146,7 +146,7 @@ def _one_stay(stay: Stay, recorders: list[str], allowance: CheckAllowance, regis
         marks.append(removed)
         registers.append(register(removed.data))
         strays += [_stray(by_day[day], removed) for day in sorted(by_day) if day > closes]
-    name = marks[-1].data.meter if marks else min(one for one in recorders if meter_number(one) == stay.number)
+    name = marks[0].data.meter if marks else min(one for one in recorders if meter_number(one) == stay.number)
     chain = Chain({name.strip(): (opens, closes)}, opens, closes, strays=strays, stays=[(stay.number, opens, closes)])
     if marks:
         chain.first_day = chain.heard_from = marks[0].data.at

@@ -131,7 +131,7 @@ def daily(start, m3, days):
 
 
 def test_the_days_after_a_recorder_is_taken_out_get_what_it_left_of_the_register():
-    events = household(hourly=True), changed("2025-02-01", hourly=False), daily("2025-01-01", 10, 31)
+    events = household(hourly=True), changed("2025-02-01", hourly=False), daily("2025-01-01", 10, 59)
     found = volumes(*events, reading("2025-01-01", 0), reading("2025-03-01", 400), run("2025-03-01"))
     assert found == [("310", "actual"), ("90", "actual")]
 

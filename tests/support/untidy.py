@@ -32,6 +32,7 @@ class Untidy(Population):
 
     def __init__(self, seed, points, kinds=KINDS):
         self.use, self.sure, self.unsure, self.slips = {}, defaultdict(dict), defaultdict(list), set()
+        self._recorded = set()
         super().__init__(seed, points, kinds)
         self.events.pop()
         self._shared_changes()
@@ -84,6 +85,9 @@ class Untidy(Population):
             fix["data"] = data
         self.slips |= {wrong["id"], *([fix["id"]] if fix["type"] != one["type"] else [])} if is_slip else set()
         self.sure[point].pop(one["id"], None)
+        if one["type"] == "meter.read" and point in self._recorded:  # recorded days do not follow the register
+            at = date.fromisoformat(data["at"])
+            self.unsure[point].append((at - timedelta(1), at + timedelta(1)))
         if one["type"] == "meter.recorded":
             start = date.fromisoformat(data["start"][:10])
             self.unsure[point].append((start, start + timedelta(16)))
@@ -112,6 +116,7 @@ class Untidy(Population):
             return start + timedelta(self.chance.randrange(1, (end - start).days))
 
         recorded = self._contracts(point, terms, start, end, areas[1], day)
+        self._recorded |= {point} if recorded else set()
         self._meters(point, start, end, capacity, recorded, day)
         self._incidents(point, (distribution or sale)[0], capacity, day)
         if self._maybe(0.25):

@@ -118,10 +118,16 @@ class Contract:
 
     def recorder_spans(self) -> list[tuple[date, date]]:
         """The days on which the gas is measured by a recorder, in order and merged."""
-        alone = len(self.fellows) < 2
+        fellows = self.fellows or [self]
+        if not any(terms.fields.hourly for one in fellows for terms in one.terms):
+            return []
+        first, last = fellows[0].start, max(one.end for one in fellows)
         spans = sorted(
-            (terms.start, terms.end) if alone else (max(terms.start, one.start), min(terms.end, one.end))
-            for one in ([self] if alone else self.fellows)
+            (
+                max(terms.start, one.start if one.start > first else EARLIEST),
+                min(terms.end, one.end if one.end < last else LATEST),
+            )
+            for one in fellows
             for terms in one.terms
             if terms.fields.hourly
         )

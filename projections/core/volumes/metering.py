@@ -195,12 +195,20 @@ class Gauge:
             share = stated_share(fault, rounded(m3), start, end)
         return self._taken(estimator, method, start, share)
 
-    def _hours(self, chain: Chain, first: int, last: int) -> Hours:
-        return self.point.recorded(self.contract, chain, first, last, self.evidence, daily=True)
+    def hours(self, chain: Chain, first: int, last: int) -> Hours:
+        """Days on which the contracts bill by the register count as not recorded."""
+        values: Hours = [None] * (last - first)
+        for span in self._recorder:
+            low, high = (min(max(self.contract.metering_hour(day), first), last) for day in span)
+            if low < high:
+                values[low - first : high - first] = self.point.recorded(
+                    self.contract, chain, low, high, self.evidence, True
+                )
+        return values
 
     def _recorded(self, chain: Chain, start: date, end: date) -> Exact:
         first, last = self.contract.metering_hour(start), self.contract.metering_hour(end)
-        values = self._hours(chain, first, last)
+        values = self.hours(chain, first, last)
         total = total_of(values)
         if None not in values:
             return total
@@ -222,7 +230,7 @@ class Gauge:
         if not stretch.has_meter:
             return 0
         low, high = self.contract.metering_hour(stretch.start), self.contract.metering_hour(stretch.end)
-        values = self._hours(chain, low, high)
+        values = self.hours(chain, low, high)
         unrecorded = stretch.m3 - total_of(values)
         if unrecorded < 0:
             raise Hold(
@@ -249,6 +257,6 @@ class Gauge:
             return self._taken(estimator, found[1], start, rounded(found[0], ratio(last_hour - first_hour, hours)))
         if recorded_until is None:
             raise no_estimate(chain, start, end, "meter.recorded")
-        recent = self._hours(chain, recorded_until - _RECENT_HOURS, recorded_until)
+        recent = self.hours(chain, recorded_until - _RECENT_HOURS, recorded_until)
         self._note_estimate(chain, "the mean of its last 31 recorded days")
         return rounded(total_of(recent), ratio(last_hour - first_hour, len(recent) - recent.count(None)))

@@ -34,9 +34,9 @@ def _positions(period: Period, day: date, beside: date) -> Positions:
 def _is_recorded(period: Period, chain: Chain, day: date) -> bool:
     if not period.gauge.has_recorder(day, day + DAY):
         return False
-    hour, contract = period.contract.metering_hour, period.contract
+    hour = period.contract.metering_hour
     spans = [(hour(stretch.start), hour(stretch.end)) for stretch in chain.overlapping(day, day + DAY)]
-    return not any(None in period.point.recorded(contract, chain, *span, {}, daily=True) for span in spans)
+    return not any(None in period.gauge.hours(chain, *span) for span in spans)
 
 
 def _position(period: Period, chain: Chain, day: date, beside: date) -> Exact | None:

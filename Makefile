@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q -n 2
 
-.PHONY: demo install test test-kafka test-browser test-install lint chaos bench schemas
+.PHONY: demo install test test-kafka test-browser test-install lint mutate chaos bench schemas
 
 demo: .venv/.demo
 	$(BIN)/gasbill demo
@@ -28,6 +28,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+mutate: .venv/.mutate
+	$(BIN)/python -m tests.mutate $(ARGS)
 
 chaos: .venv/.dev tests/kafka/target/dependency
 	$(BIN)/python -m tests.chaos $(ARGS)

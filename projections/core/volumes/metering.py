@@ -14,6 +14,7 @@ from projections.core.facts.point import Fault, Point
 from projections.core.facts.recordings import Evidence, Hours, total_of
 from projections.core.facts.registers import Chain, Stretch
 from projections.core.holds import Hold, labels
+from projections.core.volumes.coverage import check_coverage, check_not_replaced
 from projections.core.volumes.estimates import (
     DESCRIPTIONS,
     Estimator,
@@ -48,7 +49,7 @@ class Gauge:
 
     def volume(self, start: date, end: date) -> Exact:
         self.point.require_readings(start)
-        self._check_coverage(start, end)
+        check_coverage(self.point, start, end)
         total: Exact = 0
         for chain in self.point.chains:
             total += self.of_chain(chain, start, end)
@@ -84,39 +85,6 @@ class Gauge:
     def has_recorder(self, start: date, end: date) -> bool:
         return any(first < end and start < last for first, last in self._recorder)
 
-    def _check_coverage(self, start: date, end: date) -> None:
-        chains = self.point.chains
-        reached = start
-        for chain in chains if len(chains) == 1 else sorted(chains, key=lambda chain: chain.opens):
-            for first, last, hold in chain.strays:
-                if first < end and start < last:
-                    raise hold.with_traceback(None)
-            if chain.opens <= reached < chain.closes:
-                reached = chain.closes
-        if reached < end:
-            raise Hold(
-                "no_reading",
-                f"No meter is known to be in place on {reached}. Send meter.read, meter.recorded or meter.installed "
-                "for that day, or contract.ended if the supply has stopped.",
-            )
-        for fault in self.point.faults:
-            meter = fault.event.data.meter
-            if fault.start < end and start < fault.end and not any(chain.stays_of(meter) for chain in chains):
-                raise Hold(
-                    "unknown_meter",
-                    f"{fault.event.label} names meter {meter}, and this point has "
-                    f"{', '.join(chain.name for chain in chains)}. Correct or retract it.",
-                )
-
-    def _check_not_replaced(self, chain: Chain, start: date, end: date) -> None:
-        for other in self.point.chains:
-            if other.heard_from < end and start < other.closes and other.may_have_replaced(chain):
-                raise Hold(
-                    "no_reading",
-                    f"Meter {chain.name} is silent since {chain.heard_until}, and meter {other.name} may have replaced "
-                    f"it on {other.heard_from}. Send meter.removed for {chain.name}, or its reading if both are used.",
-                )
-
     def _estimator(self, chain: Chain, day: date) -> Estimator:
         return Estimator(self.point, self.contract, chain, day, self.wk)
 
@@ -146,7 +114,7 @@ class Gauge:
             else:
                 total += stretch.volume(start, end)
         if end > chain.last_day and chain.closes == LATEST and chain.last:
-            self._check_not_replaced(chain, start, end)
+            check_not_replaced(self.point, chain, start, end)
             self.evidence[chain.last] = None
             methods = self.contract.on(end - DAY).network.estimates.past_last_reading
             total += self._estimated(chain, methods, chain.last_day, max(start, chain.last_day), end, "meter.read")
@@ -175,7 +143,7 @@ class Gauge:
         self.evidence[fault.event] = None
         if fault.m3 is not None:
             return stated_share(fault, fault.m3, start, end)
-        self._check_not_replaced(chain, start, end)
+        check_not_replaced(self.point, chain, start, end)
         methods = self.contract.on(fault.start).network.estimates.faulty_meter
         if fault.end == LATEST:
             methods = tuple(method for method in methods if method != "next_period") + _FOR_OPEN_FAULTS
@@ -201,9 +169,8 @@ class Gauge:
         for span in self._recorder:
             low, high = (min(max(self.contract.metering_hour(day), first), last) for day in span)
             if low < high:
-                values[low - first : high - first] = self.point.recorded(
-                    self.contract, chain, low, high, self.evidence, True
-                )
+                recorded = self.point.recorded(self.contract, chain, low, high, self.evidence, daily=True)
+                values[low - first : high - first] = recorded
         return values
 
     def _recorded(self, chain: Chain, start: date, end: date) -> Exact:
@@ -245,7 +212,7 @@ class Gauge:
     def _estimated_gap(self, chain: Chain, first_hour: int, last_hour: int) -> Exact:
         recordings = self.point.recordings(self.contract)
         start, end = self.contract.metering_day(first_hour), self.contract.metering_day(last_hour - 1) + DAY
-        self._check_not_replaced(chain, start, end)
+        check_not_replaced(self.point, chain, start, end)
         recorded_until = recordings.last_hour_before(chain.meters, self.contract.metering_hour(self.end))
         if recorded_until is None and chain.first_day > start:
             raise Hold("no_reading", f"Meter {chain.name} has nothing before {self.end}. Send meter.recorded.")

@@ -44,7 +44,9 @@ def _totals(
     start, end = contract.metering_day(first), contract.metering_day(last - 1) + DAY
     recorded = point.recordings(contract).daily_totals(chain.meters, first, last) if point.recorders else ()
     found = [(low, high, m3, (event,)) for low, high, m3, event in recorded]
-    if period.gauge.has_recorder(start, end) and None not in point.recorded(contract, chain, first, last, {}, False):
+    if period.gauge.has_recorder(start, end) and None not in point.recorded(
+        contract, chain, first, last, {}, daily=False
+    ):
         return  # the hours themselves say more
     read = [(hour(s.start), hour(s.end), s.m3, s.events) for s in chain.overlapping(start, end) if not s.problem]
     faulty = [(hour(opens), hour(closes)) for opens, closes, _ in faulty_spans(point, chain)]

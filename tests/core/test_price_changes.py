@@ -126,3 +126,10 @@ def test_a_large_group_with_no_capacity_takes_its_own_months_calorific_value():
         return [d["data"]["wk"] for d in bill(events) if "lines" in d["data"]]
 
     assert (wk("G-1"), wk("G-2")) == (["10.972"], ["10.972", "11.500"])  # rcekoenergia 4.2.6
+
+
+def test_a_change_of_the_rounding_reaches_the_bill_that_the_reading_closes():
+    bare = event("tariff.amended", "psg", valid_from="2025-02-01", rules={"rounding": None})
+    readings = reading("2025-01-01", 0), reading("2025-02-01", "100.4"), reading("2025-03-01", 200)
+    documents = bill([*calorific("2024-12"), household(), *readings, run("2025-03-01"), bare])
+    assert [d["data"]["m3"] for d in documents] == ["100", "100", "100.4", "99.6"]

@@ -16,6 +16,7 @@ from events.payloads.metering import (
     meter_number,
 )
 from events.payloads.operations import BillingRun, EventRetracted
+from events.payloads.publications import TariffAmended, TariffPublished
 from events.values import WARSAW, local_date
 from projections.core.calendar import DAY, EARLIEST, LATEST, month_of
 from projections.core.facts.catalog import VAT_SUBJECTS
@@ -32,8 +33,8 @@ def first_day(point: Point, seen: int, recorders: list[str], since: date = LATES
         return EARLIEST
     subjects = [*point.subjects, *VAT_SUBJECTS]
     reach = min(since, point.catalog.shared.reach_between(subjects, seen, point.catalog.position))
-    if reach < LATEST and any(type(event.data.m3) is not int for event in point.facts.stated(MeterRead)):
-        return EARLIEST  # whether a reading is rounded also changes the days before it
+    if reach < LATEST and _rounding_may_have_changed(point, seen):
+        return EARLIEST
     measured = False
     for event in reversed(point.events):
         if event.position <= seen:
@@ -75,6 +76,15 @@ def readings_needed_from(point: Point) -> date:
     numbers = [number for number, _, _ in chains[0].stays]
     in_use = len(set(numbers)) == len(numbers) and chains[0].stays[-1][1] < days[kept]
     return days[kept] if in_use else EARLIEST
+
+
+def _rounding_may_have_changed(point: Point, seen: int) -> bool:
+    """Whether a reading is rounded also changes the days before it."""
+    if all(type(event.data.m3) is int for event in point.facts.stated(MeterRead)):
+        return False
+    shared, position = point.catalog.shared, point.catalog.position
+    news = (event.data for subject in point.subjects for event in shared.events_between(subject, seen, position))
+    return any(isinstance(data, TariffPublished | TariffAmended | EventRetracted) for data in news)
 
 
 def _has_long_memory(point: Point) -> bool:

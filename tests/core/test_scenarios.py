@@ -1,4 +1,3 @@
-import json
 import random
 import re
 from decimal import Decimal
@@ -7,7 +6,6 @@ from pathlib import Path
 import jsonschema
 import pytest
 
-from events.outputs import OUTPUTS
 from service.schemas import event_schema
 from tests.support import scenarios
 from tests.support.events import assert_deltas_add_up, bill, final, held, own_holds
@@ -36,16 +34,12 @@ def test_a_scenario_ends_the_same_in_other_orders(path):
 
 
 @every_scenario
-def test_every_line_has_a_clause_a_formula_and_events(path):
+def test_every_line_rests_on_a_senders_event_and_the_lines_add_up(path):
     events = scenarios.events_of(path)
     known = {(one["source"], one["id"]) for one in events}
     for document in bill(events):
-        if document["type"] not in OUTPUTS:
-            continue
         data = document["data"]
-        OUTPUTS[document["type"]][1].model_validate_json(json.dumps(data))
         for line in data.get("lines", ()):
-            assert line["formula"].endswith(f" = {line['net']} zł")
             assert {tuple(data["evidence"][index].values()) for index in line["evidence"]} & known
         if "lines" in data:
             assert sum(Decimal(line["net"]) for line in data["lines"]) == Decimal(data["net"])

@@ -7,6 +7,7 @@ from itertools import count
 
 from events.parsing import parse_event
 from projections.core.book import Book
+from tests.support.soundness import assert_sound
 
 _ids = count(1)
 
@@ -76,7 +77,9 @@ def bill(events, shortcuts=True, every=None):
         book.add(parsed(one))
         if one["type"] == "billing.run" or (every and number % every == 0):
             documents += book.settle()
-    return json.loads(json.dumps(documents + book.settle()))
+    documents = json.loads(json.dumps(documents + book.settle()))
+    assert_sound(documents, events)
+    return documents
 
 
 def charges(document):

@@ -32,12 +32,14 @@ class Untidy(Population):
 
     def __init__(self, seed, points, kinds=KINDS):
         self.use, self.sure, self.unsure, self.slips = {}, defaultdict(dict), defaultdict(list), set()
-        self._recorded = set()
+        self._recorded, self._openings = set(), []
         super().__init__(seed, points, kinds)
         self.events.pop()
         self._shared_changes()
         for one in [one for one in self.events if self._maybe(0.06) and not one["id"].startswith("fix")]:
             self._mistype(one)
+        for one in [one for one in self._openings if self._maybe(0.4)]:
+            self._send_late_after_a_slip(one)
         self.events.sort(key=lambda one: one["time"])
         self.last_run = self._add("billing.run", "all", date(2026, 2, 1), through="2026-02-01") | {"id": "last-run"}
         self.events[-1] = self.last_run
@@ -91,6 +93,13 @@ class Untidy(Population):
         if one["type"] == "meter.recorded":
             start = date.fromisoformat(data["start"][:10])
             self.unsure[point].append((start, start + timedelta(16)))
+
+    def _send_late_after_a_slip(self, one):
+        """So that the first bills rest on the slip, and putting it right raises them."""
+        if any(other["data"].get("at") == one["data"]["at"] for other in self.events if other["id"].startswith("fix")):
+            return
+        one["time"] = (datetime.fromisoformat(one["time"]) + timedelta(100)).isoformat()
+        self.slips.add(self._copy(one, timedelta(seconds=-1), m3=one["data"]["m3"] + 9)["id"])
 
     def _shared_changes(self):
         day = date(2025, 3, 20)
@@ -208,7 +217,9 @@ class Untidy(Population):
                 by = chance.choice(["operator"] * 6 + ["customer"])
                 spelt = chance.choice([meter, meter.lstrip("0").lower(), f" {meter}"])
                 stated, m3 = at + timedelta(chance.choice([1, 1, 12])), register + gas(since, at)
-                self.sure[point][self._add("meter.read", point, stated, meter=spelt, at=at, m3=m3, by=by)["id"]] = at
+                one = self._add("meter.read", point, stated, meter=spelt, at=at, m3=m3, by=by)
+                self.sure[point][one["id"]] = at
+                self._openings += [one] if at == start and not recorded else []
         for first in days[::16] if recorded else ():
             own, stated = [use[at] for at in days if first <= at < first + timedelta(16)], first + timedelta(17)
             if self._maybe(0.5):

@@ -1,6 +1,6 @@
 """Rules that few bills meet."""
 
-from datetime import date
+from datetime import date, timedelta
 from hashlib import blake2b
 
 import pytest
@@ -203,3 +203,67 @@ def test_a_supposed_fact_leaves_the_real_ones_as_they_are():
     ]
     assert months == [[date(2024, 12, 1), date(2025, 1, 1)], [date(2025, 1, 1)], [date(2024, 12, 1)]]
     assert real.with_added(99, []).at(99).tariff("psg").on(date(2025, 1, 1)).version
+
+
+def billed_2025(*events, through="2025-12-01"):
+    return bill([*calorific("2024-12", *(f"2025-{month:02}" for month in range(1, 13))), *events, run(through)])
+
+
+@pytest.mark.parametrize(("day", "is_winter"), [("03-31", True), ("04-01", False), ("09-30", False), ("10-01", True)])
+def test_the_dew_points_summer_limit_runs_from_april_to_september(day, is_winter):
+    # 275 K is between psg's two limits (8.4.2).
+    start, month = date.fromisoformat(f"2025-{day}"), f"2025-{day[:2]}"
+    facts = [
+        household(start=f"{month}-01"),
+        reading(f"{month}-01", 0),
+        reading("2025-11-01", 900),
+        event("reference_price.published", "psg", month=month, price="20 gr/kWh"),
+        event(
+            "quality.measured",
+            ref="Q",
+            parameter="dew_point",
+            value=275,
+            start=f"{start}",
+            to=f"{start + timedelta(1)}",
+        ),
+    ]
+    assert any("quality_bonus" in charges(document) for document in billed_2025(*facts)) == is_winter
+
+
+def test_a_theft_at_a_point_with_a_contract_is_priced_in_the_contracts_group():
+    choice = {"tariff": "arcelormittal", "group": "KK 2"}
+    contract = household(start="2012-01-01", sale=choice, distribution=choice)
+    assert net_of("illegal_offtake.found", "2012-01-10", "arcelormittal", contract, installed_kw=24) == "5552.27"
+
+
+def test_a_missed_standard_is_credited_on_the_contract_under_its_tariff():
+    sale = household(contract="C-2", distribution=None, sale={"tariff": "rcekoenergia", "group": "G-1"})
+    missed = [
+        event("standard.missed", ref=tariff, on="2025-01-10", tariff=tariff, standard="tariff_info_refused")
+        for tariff in ("psg", "rcekoenergia")
+    ]
+    documents = billed_2025(*january(), sale, *missed, through="2025-02-01")
+    bonuses = {d["data"]["contract"]: charges(d)["service_bonus"] for d in documents if "lines" in d["data"]}
+    assert bonuses == {"C-1": "-143.11", "C-2": "-70.43"}  # psg 8.1 item 7, rcekoenergia 6.2.1
+
+
+def test_billed_by_readings_a_faults_next_period_is_the_next_reading_and_not_the_next_month():
+    readings = [reading(f"2025-{day}", m3) for day, m3 in {"01-01": 0, "02-10": 0, "02-20": 100, "04-01": 140}.items()]
+    fault = event("meter.faulted", ref="F", meter="M-1", start="2025-01-01", to="2025-02-10")
+    documents = billed_2025(household(cycle="readings"), *readings, fault, through="2025-04-01")
+    assert standing(documents)[0]["m3"] == "400"  # 40 days at the 10 m³ a day of 10 to 20 February
+
+
+@pytest.mark.parametrize(("days", "requalified"), [(239, False), (240, True)])
+def test_240_days_of_history_are_enough_to_requalify(days, requalified):
+    # psg 4.3: 3,000 m³ in 240 days are far beyond the declared 900 a year.
+    contract = household(group="auto", region="WA", annual_m3=900, cycle="readings")
+    last = reading(f"{date(2025, 1, 1) + timedelta(days)}", 3000, qualifying=True)
+    documents = billed_2025(contract, reading("2025-01-01", 0), last, reading("2025-10-01", 3100))
+    assert any(document["data"].get("group") == "W-3.6_WA" for document in documents) == requalified
+
+
+def test_a_group_for_a_single_contract_is_flagged_when_the_point_has_several():
+    contracts = [household(contract=name, group="W-5.1_WA", capacity=200) for name in ("C-1", "C-2")]
+    documents = billed_2025(*contracts, reading("2025-01-01", 0), reading("2025-02-01", 900), through="2025-02-01")
+    assert any("several contracts at the point" in document["data"].get("message", "") for document in documents)

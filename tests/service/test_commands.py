@@ -39,7 +39,7 @@ def test_bill_prints_readable_bills_and_corrections(gasbill):
 def test_input_with_no_run_is_billed_through_its_latest_measurement(gasbill):
     files = [EXAMPLES / name for name in ("contracts.jsonl", "readings.csv", "recordings.csv", "calorific-values.csv")]
     documents = [json.loads(line)["data"] for line in gasbill("bill", *files, "--json").out.splitlines()]
-    assert [data["m3"] for data in documents] == ["87", "255.5", "77.5", "17129"]
+    assert [data["m3"] for data in documents] == ["87", "256", "77", "17129"]  # psg reads whole m³
 
 
 def test_a_later_table_corrects_an_earlier_one(gasbill, tmp_path):

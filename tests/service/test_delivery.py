@@ -41,7 +41,8 @@ async def test_a_reading_becomes_a_bill_and_its_correction_needs_no_run(deployme
     assert {record.key for record in records} == {b"P-1"}
 
 
-@pytest.mark.parametrize("path", scenarios.FILES, ids=lambda path: path.stem)
+# A process for each is slow, so the others go through the database alone, in test_scenarios_in_the_store.py.
+@pytest.mark.parametrize("path", scenarios.FILES[::15], ids=lambda path: path.stem)
 async def test_a_scenario_ends_in_the_same_bills_as_offline(deployment, path):
     events = scenarios.events_of(path)
     await deployment.serve("intake,worker,relay", kafka_session_timeout_ms=1000)

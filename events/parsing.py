@@ -1,6 +1,7 @@
 """Bytes from outside to a valid event, or to one plain reason why not."""
 
 import difflib
+from base64 import b64decode
 from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 from typing import Any, NoReturn, get_args
@@ -17,6 +18,8 @@ from events.values import parse_instant, quoted
 
 Headers = Sequence[tuple[str, bytes | None]]
 _ATTRIBUTES = ("specversion", "id", "source", "type", "subject", "time")
+_DATA_MEMBERS = ("data", "data_base64")
+_SCHEMA_PREFIX_BYTES = 5  # Confluent's serializers write a zero and the schema's id before the JSON
 
 
 class BadEvent(ValueError):
@@ -28,6 +31,8 @@ def parse_event(raw: bytes | None, today: date | None = None) -> tuple[AnyEvent,
     found, text = _decode(raw)
     if type(found) is not dict:
         raise BadEvent("an event must be a JSON object")
+    if found.get("data_base64") is not None:
+        return parse_event(_with_plain_data(found), today)
     if found.get("specversion") != "1.0":
         raise BadEvent(f'specversion must be "1.0", not {quoted(found.get("specversion"))}')
     event_id = _attribute(found, "id", limits.EVENT_ID_CHARACTERS)
@@ -57,23 +62,53 @@ def parse_event(raw: bytes | None, today: date | None = None) -> tuple[AnyEvent,
     return Event(source, event_id, subject, time, data), text
 
 
+def _with_plain_data(found: dict[str, Any]) -> bytes:
+    if found.get("data") is not None:
+        raise BadEvent("an event has either data or data_base64, not both")
+    try:
+        raw = b64decode(found["data_base64"], validate=True)
+    except (ValueError, TypeError):
+        raise BadEvent("data_base64 is not base64") from None
+    try:
+        _, text = _decode(_without_schema_id(raw))
+    except BadEvent as error:
+        raise BadEvent(f"data_base64: {error}") from None
+    return _structured(found, text)
+
+
+def _structured(attributes: dict[str, Any], data: str) -> bytes:
+    """The data keeps the sender's spelling."""
+    members = orjson.dumps({name: value for name, value in attributes.items() if name not in _DATA_MEMBERS})[1:-1]
+    return b"{" + members + (b"," if members else b"") + b'"data":' + data.encode() + b"}"
+
+
+def _without_schema_id(value: bytes | None) -> bytes | None:
+    if value and value[0] == 0 and value[_SCHEMA_PREFIX_BYTES:].lstrip().startswith(b"{"):
+        return value[_SCHEMA_PREFIX_BYTES:]
+    return value
+
+
 def parse_record(value: bytes | None, headers: Headers, today: date | None = None) -> tuple[AnyEvent, str]:
     """A Kafka record in structured or binary mode. Headers that are not CloudEvents attributes are ignored."""
+    value = _without_schema_id(value)
     if not headers or not any(name == "ce_specversion" for name, _ in headers):
         return parse_event(value, today)
-    attributes = {}
-    for name, content in headers:
-        if name.startswith("ce_") and name[3:] in _ATTRIBUTES:
-            if content is None:
-                raise BadEvent(f"the header {name} is null")
-            try:
-                attributes[name[3:]] = content.decode()
-            except UnicodeDecodeError:
-                raise BadEvent(f"the header {name} is not UTF-8") from None
+    attributes = {name[3:]: _header_text(name, content) for name, content in headers if name.startswith("ce_")}
     data, text = _decode(value)
     if type(data) is dict and "specversion" in data:
         return parse_event(value, today)  # structured, with the attributes repeated as headers
-    return parse_event(orjson.dumps(attributes)[:-1] + b',"data":' + text.encode() + b"}", today)
+    return parse_event(_structured(attributes, text), today)
+
+
+def _header_text(name: str, content: bytes | None) -> str | None:
+    if name[3:] not in _ATTRIBUTES:  # an extension is never a reason to refuse an event
+        return None if content is None else content.decode(errors="backslashreplace").replace("\0", "\\x00")
+    if content is None:
+        raise BadEvent(f"the header {name} is null")
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        raise BadEvent(f"the header {name} is not UTF-8") from None
 
 
 def _decode(raw: bytes | None) -> tuple[Any, str]:

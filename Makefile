@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q -n 2
 
-.PHONY: demo install test test-kafka test-browser test-install lint mutate chaos bench schemas
+.PHONY: demo install test test-kafka test-pgbouncer test-browser test-install lint mutate chaos bench schemas
 
 demo: .venv/.demo
 	$(BIN)/gasbill demo
@@ -15,6 +15,10 @@ test: .venv/.dev
 # Needs Java 17 and Maven.
 test-kafka: .venv/.dev tests/kafka/target/dependency
 	$(PYTEST) --apache-kafka -m broker
+
+# Needs PgBouncer.
+test-pgbouncer: .venv/.dev
+	$(BIN)/pytest -q -m pgbouncer
 
 # Needs Chromium on PATH, or its path in CHROMIUM. Leaves screenshots/.
 test-browser: .venv/.dev

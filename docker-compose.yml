@@ -51,7 +51,9 @@ services:
       postgres: { condition: service_healthy }
     environment:
       GASBILL_KAFKA: kafka:19092
-      GASBILL_DATABASE: postgresql://gasbill:${POSTGRES_PASSWORD:-local-database}@postgres/gasbill
+      GASBILL_DATABASE: postgresql://gasbill@postgres/gasbill
+      # Apart from the URL, so that it may hold any character.
+      PGPASSWORD: ${POSTGRES_PASSWORD:-local-database}
       # Inside its container it must listen on every interface, which needs tokens.
       GASBILL_HTTP: 0.0.0.0:8080
       GASBILL_READ_TOKEN: ${GASBILL_READ_TOKEN:-local-reader}

@@ -26,6 +26,7 @@ else:
 
 MIGRATIONS = sorted((Path(__file__).parent / "migrations").glob("*.sql"))
 CHANNEL = "gasbill"
+_OWN_SCHEMA = "give gasbill a schema of its own, and name it in GASBILL_DATABASE_SCHEMA"
 _MIGRATION_SECONDS = 24 * 3600  # one may read the whole log
 
 
@@ -107,11 +108,20 @@ async def watermark(connection: Connection) -> int:
     return position
 
 
+async def _versions_table(connection: Connection) -> str:
+    """`migrations`, unless another application had that name first."""
+    taken = await connection.fetchval(
+        """SELECT to_regclass('gasbill_migrations') IS NOT NULL
+        OR (to_regclass('log_head') IS NULL AND to_regclass('migrations') IS NOT NULL)"""
+    )
+    return "gasbill_migrations" if taken else "migrations"
+
+
 async def schema_version(connection: Connection) -> int:
     """0 for a database that gasbill has not set up."""
-    if not await connection.fetchval("SELECT to_regclass('migrations') IS NOT NULL"):
+    if not await connection.fetchval("SELECT to_regclass('log_head') IS NOT NULL"):
         return 0
-    version: int = await connection.fetchval("SELECT coalesce(max(version), 0) FROM migrations")
+    version: int = await connection.fetchval(f"SELECT max(version) FROM {await _versions_table(connection)}")
     if version > len(MIGRATIONS):
         raise StoreError(
             f"the database is at version {version}, newer than this gasbill, which knows {len(MIGRATIONS)}; upgrade it"
@@ -124,12 +134,28 @@ async def migrate(connection: Connection) -> None:
     await connection.execute("SELECT pg_advisory_xact_lock($1)", Lock.MIGRATION)
     if await connection.fetchval("SHOW server_encoding") != "UTF8":
         raise StoreError("the database must use the UTF8 encoding")
-    version = await schema_version(connection)
-    if not version:
-        await connection.execute("CREATE TABLE migrations (version integer PRIMARY KEY, at timestamptz DEFAULT now())")
-    for number, path in enumerate(MIGRATIONS[version:], version + 1):
-        await connection.execute(path.read_text("utf-8"), timeout=_MIGRATION_SECONDS)
-        await connection.execute("INSERT INTO migrations (version) VALUES ($1)", number)
+    version, table = await schema_version(connection), await _versions_table(connection)
+    try:
+        if not version:
+            await _make_room(connection)
+            await connection.execute(
+                f"CREATE TABLE {table} (version integer PRIMARY KEY, at timestamptz DEFAULT now())"
+            )
+        for number, path in enumerate(MIGRATIONS[version:], version + 1):
+            await connection.execute(path.read_text("utf-8"), timeout=_MIGRATION_SECONDS)
+            await connection.execute(f"INSERT INTO {table} (version) VALUES ($1)", number)
+    except (asyncpg.DuplicateTableError, asyncpg.DuplicateFunctionError, asyncpg.InsufficientPrivilegeError) as error:
+        raise StoreError(f"{error.args[0]}; {_OWN_SCHEMA}") from None
+
+
+async def _make_room(connection: Connection) -> None:
+    if await connection.fetchval("SELECT current_schema() IS NULL"):
+        schema = await connection.fetchval("SHOW search_path")
+        if "," in schema or not schema.strip('"'):
+            raise StoreError(f"no schema of the search path can be used; {_OWN_SCHEMA}")
+        await connection.execute(f"CREATE SCHEMA {schema}")
+    if await connection.fetchval("SELECT to_regclass('bills') IS NOT NULL"):  # a migration would alter it
+        raise StoreError(f'relation "bills" already exists; {_OWN_SCHEMA}')
 
 
 async def seed(connection: Connection) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 
 import asyncpg
 
@@ -21,9 +22,12 @@ OUTAGES = (
 )
 
 
-def _session(settings: Settings) -> dict[str, str]:
-    return {
-        "application_name": "gasbill",
+_NAME = {"application_name": "gasbill"}
+
+
+async def _prepare(settings: Settings, connection: Connection) -> None:
+    """Set after connecting, as PgBouncer refuses most startup parameters."""
+    values = {
         # A frozen process loses its claims after this long.
         "idle_in_transaction_session_timeout": f"{settings.stall_seconds}s",
         # Every statement is a short indexed one, whatever stale statistics say about a queue table.
@@ -31,6 +35,15 @@ def _session(settings: Settings) -> dict[str, str]:
         "enable_seqscan": "off",
         "enable_bitmapscan": "off",
     }
+    # One schema alone, or another application's table further down the search path could be taken for ours.
+    await connection.execute(
+        """SELECT set_config(name, value, false) FROM unnest($1::text[], $2::text[]) given (name, value)
+        UNION ALL SELECT set_config('search_path', coalesce(
+            quote_ident($3), (SELECT relnamespace::regnamespace::text FROM pg_class WHERE oid = to_regclass('log_head')),
+            quote_ident(current_schema()), current_setting('search_path')
+        ), false)""",
+        list(values), list(values.values()), settings.database_schema,
+    )  # fmt: skip
 
 
 async def _keep_session(connection: Connection) -> None:
@@ -45,13 +58,20 @@ async def open_pool(settings: Settings) -> Pool:
         max_size=12,
         timeout=5,
         command_timeout=4 * settings.stall_seconds,
-        server_settings=_session(settings),
+        server_settings=_NAME,
+        init=partial(_prepare, settings),
         reset=_keep_session,
     )
 
 
 async def connect(settings: Settings) -> "asyncpg.Connection[asyncpg.Record]":
-    return await asyncpg.connect(settings.database_url(), timeout=5, server_settings=_session(settings))
+    connection = await asyncpg.connect(settings.database_url(), timeout=5, server_settings=_NAME)
+    try:
+        await _prepare(settings, connection)
+    except BaseException:
+        connection.terminate()
+        raise
+    return connection
 
 
 async def set_up(connection: Connection, seed: bool = True) -> None:

@@ -1,9 +1,11 @@
 """Settings, from `GASBILL_*` environment variables. docs/settings.md lists them."""
 
 import ipaddress
+import re
 from datetime import time
 from decimal import Decimal
 from typing import Annotated, Literal, Self
+from urllib.parse import quote
 
 from pydantic import Field, SecretStr, ValidationError, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -19,6 +21,7 @@ class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="GASBILL_", env_ignore_empty=True, hide_input_in_errors=True)
 
     database: str | None = None
+    database_schema: str | None = Field(default=None, pattern=r"^[a-z_][a-z0-9_]{0,62}$")
     kafka: str | None = None
     http: str = "127.0.0.1:8080"
     schedule: time | Off = time(7)
@@ -93,7 +96,7 @@ class Settings(BaseSettings):
     def database_url(self) -> str:
         if not self.database:
             raise Refused("set GASBILL_DATABASE to a PostgreSQL URL, such as postgresql://user@localhost/gasbill")
-        return self.database
+        return _usable_url(self.database)
 
     def kafka_servers(self) -> list[str]:
         if not self.kafka:
@@ -106,3 +109,19 @@ def is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host == "localhost"
+
+
+_WITH_PASSWORD = re.compile(r"(postgres(?:ql)?://[^:/]*:)(.*)(@[^@]*)", re.DOTALL)
+_HOST = r"(?:[^:@/?,\[\]]*|\[[0-9A-Fa-f:.%\w]+\])(?::\d+)?"
+_PLAIN_URL = re.compile(
+    rf"postgres(?:ql)?://(?:[^@/?#\[\]]*@)?{_HOST}(?:,{_HOST})*(?:/[^?@]*)?(?:\?(?:\w+=[^&]*(?:&|$))*)?"
+)
+
+
+def _usable_url(url: str) -> str:
+    """A password may be written as it is. The driver would take part of it for the port, and quote that in an error."""
+    if not _PLAIN_URL.fullmatch(url) and (found := _WITH_PASSWORD.fullmatch(url)):
+        url = found[1] + quote(found[2], safe="") + found[3]
+    if not _PLAIN_URL.fullmatch(url):
+        raise Refused("GASBILL_DATABASE must look like postgresql://user:password@host:5432/database")
+    return url

@@ -96,3 +96,16 @@ async def session(settings: Settings, create: bool = False, seed: bool = True) -
         yield connection
     finally:
         await connection.close(timeout=5)
+
+
+async def end_frozen_sessions(connection: Connection, settings: Settings) -> int:
+    """A client frozen in the middle of a statement is never `idle in transaction`, so no timeout frees its locks."""
+    ended = await connection.fetch(
+        """SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+        WHERE application_name = 'gasbill' AND datname = current_database() AND usename = current_user
+        AND state = 'active' AND wait_event IN ('ClientRead', 'ClientWrite')
+        AND state_change < clock_timestamp() - make_interval(secs => $1)""",
+        settings.stall_seconds,
+        timeout=settings.stall_seconds,
+    )
+    return len(ended)

@@ -94,7 +94,8 @@ class Runtime:
             self.wake("all")
             while not self.stopping.is_set():
                 await self.sleep(POLL_SECONDS)
-                await connection.execute("SELECT 1", timeout=self.settings.stall_seconds)
+                if ended := await database.end_frozen_sessions(connection, self.settings):
+                    log.warning("ended the database sessions of a frozen process", extra={"sessions": ended})
         finally:
             connection.terminate()
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from events.store import CHANNEL, Pool, StoreError
 from projections.shared import SharedCache
 from service import database
+from service.cancellation import unless_cancelled
 from service.errors import Refused
 from service.settings import Settings
 
@@ -59,7 +60,7 @@ class Runtime:
         """False if the process began to stop first."""
         while not self.stopping.is_set():
             try:
-                await attempt()
+                await unless_cancelled(attempt())
             except (StoreError, Refused):
                 raise
             except Exception as error:
@@ -75,7 +76,7 @@ class Runtime:
         while not self.stopping.is_set():
             waker.clear()
             try:
-                busy = await step()
+                busy = await unless_cancelled(step())
             except Exception as error:
                 await self.back_off(name, error)
                 continue

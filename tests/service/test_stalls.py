@@ -26,3 +26,21 @@ async def test_a_session_frozen_between_parse_and_sync_loses_its_locks(store, po
     with Gasbill(tmp_path, {"GASBILL_DATABASE": store.settings.database, "GASBILL_STALL_SECONDS": "2"}, "worker"):
         assert [document["data"]["gross"] for document in await until(store.documents, 30)] == ["216.02"]
     frozen.close()
+
+
+async def test_a_librarys_own_cancellation_is_retried_and_ours_is_not():
+    runtime, attempts = Runtime(Settings(), None), []
+
+    async def attempt():
+        attempts.append(request := asyncio.create_task(asyncio.sleep(0)))
+        if len(attempts) == 1:
+            request.cancel()
+        await request
+
+    assert await runtime.until_done("scheduler", attempt)
+    assert len(attempts) == 2
+    waiting = asyncio.create_task(runtime.until_done("scheduler", lambda: asyncio.sleep(60)))
+    await asyncio.sleep(0)
+    waiting.cancel()
+    with pytest.raises(asyncio.CancelledError):
+        await waiting

@@ -43,9 +43,7 @@ def demo(arguments: Namespace) -> int:
         except TimeoutError:
             raise Unreachable(f"the demo's service stalled:\n{service.log_file.read_text()[-2000:]}") from None
         if arguments.keep:
-            exports = "\n".join(
-                f"  export {name}={environment[name]}" for name in ("GASBILL_DATABASE", "GASBILL_KAFKA")
-            )
+            exports = "\n".join(f"  export {name}={value}" for name, value in sorted(environment.items()))
             print(f"\nConsole: {service.url}\nFor the other commands:\n{exports}\nCtrl-C stops it all.", flush=True)
             with suppress(KeyboardInterrupt):
                 signal.pause()

@@ -99,6 +99,7 @@ def test_the_demo_tells_its_story_stays_up_if_asked_and_stops_all_it_started():
             demo.terminate()
     assert (text.count("\nBILL "), text.count("\nCORRECTION ")) == (4, 6)
     assert "Console: http://127.0.0.1:" in text
+    assert "export GASBILL_KAFKA_IDEMPOTENT=false" in text  # or a second `serve` could not publish
     assert children
     assert psutil.wait_procs(children, timeout=5)[1] == []
 

@@ -87,7 +87,7 @@ class Rig:
         )
         async with self.serving("worker", "worker"):
             await self.until_idle(published=False)
-        await self.connection.execute("TRUNCATE outbox")
+        await self.connection.execute("TRUNCATE outbox; UPDATE custody SET journaled = watermark()")
         await self.connection.execute("VACUUM (ANALYZE) marks, points, bills")
 
     async def month_end(self, month: int) -> float:

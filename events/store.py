@@ -37,6 +37,7 @@ class Lock(IntEnum):
     PASSES = 0x6761_7301  # shared by every pass; taken alone to wait for those under way
     RELAY = 0x6761_7302
     REBUILD = 0x6761_7303
+    LETTERS = 0x6761_7304
 
 
 class StoreError(Exception):
@@ -72,6 +73,17 @@ class Appended:
     stored: int
     head: int | None
     conflicts: list[int]
+    advanced: bool = True
+
+
+class Span(NamedTuple):
+    """A partition's offsets from `first` to just before `end`."""
+
+    topic: str
+    partition: int
+    topic_id: str
+    first: int
+    end: int
 
 
 def listings_of(rows: Sequence[Row]) -> list[tuple[str, str]]:
@@ -83,16 +95,21 @@ def listings_of(rows: Sequence[Row]) -> list[tuple[str, str]]:
     ]
 
 
-async def append(connection: Connection, rows: Sequence[Row]) -> Appended:
-    """Stores what is new and marks its points, in one transaction. Repeats are ignored."""
-    if not rows:
+async def append(connection: Connection, rows: Sequence[Row], spans: Sequence[Span] = ()) -> Appended:
+    """Stores what is new, marks its points and moves the positions in Kafka, in one transaction. Repeats are ignored.
+
+    If an id is taken by other text, the positions are not `advanced`: the caller may owe a dead letter first.
+    """
+    if not (rows or spans):
         return Appended(0, None, [])
     listed = listings_of(rows)
     result = await connection.fetchrow(
-        "SELECT * FROM append_events($1, $2, $3, $4, $5, $6, $7, $8, $9)",
-        *list(zip(*rows, strict=True))[:7],
-        [point for point, _ in listed],
-        [subject for _, subject in listed],
+        """SELECT *, CASE WHEN $10::text[] = '{}' THEN true WHEN clash_indexes IS NOT NULL THEN false
+            ELSE advance_positions($10, $11, $12, $13, $14) END AS advanced
+        FROM append_events($1, $2, $3, $4, $5, $6, $7, $8, $9)""",
+        *_columns(rows, 7),
+        *_columns(listed, 2),
+        *_columns(spans, 5),
     )
     assert result
     conflicts = [
@@ -100,7 +117,11 @@ async def append(connection: Connection, rows: Sequence[Row]) -> Appended:
         for index, body in zip(result["clash_indexes"] or (), result["clash_bodies"] or (), strict=True)
         if (event := rows[index].event) and not event.says_the_same(load_event(body, 0))
     ]
-    return Appended(result["stored"], result["head"], sorted(conflicts))
+    return Appended(result["stored"], result["head"], sorted(conflicts), result["advanced"])
+
+
+def _columns(rows: Sequence[tuple[Any, ...]], count: int) -> list[tuple[Any, ...]]:
+    return list(zip(*rows, strict=True))[:count] or [()] * count
 
 
 async def watermark(connection: Connection) -> int:

@@ -13,7 +13,6 @@ from events.store import CHANNEL, Connection
 from projections import bills
 from projections.core.calendar import EARLIEST
 from projections.core.corrections import scope
-from projections.core.corrections.documents import HOLD_UPDATED
 from projections.core.corrections.ledger import Entry
 from projections.core.holds import TooMuchAtOnce
 from projections.passes import Pass, PointState, Result
@@ -83,8 +82,8 @@ class Issuing:
                     SELECT statement_timestamp(), 'd', '{DOCUMENT_SOURCE}',
                         unnest($1::text[]), unnest($2::text[]), unnest($3::text[]),
                         convert_from(unnest($4::bytea[]), 'UTF8')
-                    RETURNING position, type
-                ), queued AS (INSERT INTO outbox SELECT position FROM added WHERE type <> '{HOLD_UPDATED}')
+                    RETURNING position
+                ), queued AS (INSERT INTO outbox (position, document) SELECT position, true FROM added)
                 SELECT pg_notify('{CHANNEL}', 'outbox')""",
                 *zip(*self._documents, strict=True),
             )

@@ -60,9 +60,12 @@ async def _settled_position(connection: Connection) -> int:
 
 async def _catch_up(connection: Connection, after: int) -> None:
     query = "SELECT DISTINCT subject FROM events WHERE position > $1 AND lane = 'd'"
-    names = [row[0] for row in await connection.fetch(query, after)]
+    await refold(connection, [row[0] for row in await connection.fetch(query, after)], _NEXT)
+
+
+async def refold(connection: Connection, names: Sequence[str], table: str = "bills") -> None:
     for start in range(0, len(names), _POINTS_AT_ONCE):
-        await _fold(connection, _NEXT, names[start : start + _POINTS_AT_ONCE])
+        await _fold(connection, table, names[start : start + _POINTS_AT_ONCE])
 
 
 async def _fold(connection: Connection, table: str, names: Sequence[str]) -> int:

@@ -25,7 +25,7 @@ OUTAGES = (
 _NAME = {"application_name": "gasbill"}
 
 
-async def _prepare(settings: Settings, connection: Connection) -> None:
+async def _prepare(settings: Settings, serving: bool, connection: Connection) -> None:
     """Set after connecting, as PgBouncer refuses most startup parameters."""
     values = {
         # A frozen process loses its claims after this long.
@@ -34,12 +34,15 @@ async def _prepare(settings: Settings, connection: Connection) -> None:
         "jit": "off",
         "enable_seqscan": "off",
         "enable_bitmapscan": "off",
+        # Whether this session must wait until the store is cleared against Kafka.
+        "gasbill.kafka": "serving" if serving else "known" if settings.kafka else "",
     }
     # One schema alone, or another application's table further down the search path could be taken for ours.
     await connection.execute(
         """SELECT set_config(name, value, false) FROM unnest($1::text[], $2::text[]) given (name, value)
         UNION ALL SELECT set_config('search_path', coalesce(
-            quote_ident($3), (SELECT relnamespace::regnamespace::text FROM pg_class WHERE oid = to_regclass('log_head')),
+            quote_ident($3),
+            (SELECT relnamespace::regnamespace::text FROM pg_class WHERE oid = to_regclass('log_head')),
             quote_ident(current_schema()), current_setting('search_path')
         ), false)""",
         list(values), list(values.values()), settings.database_schema,
@@ -50,16 +53,16 @@ async def _keep_session(connection: Connection) -> None:
     """Nothing outlives a transaction, so the pool's reset would only cost a round trip."""
 
 
-async def open_pool(settings: Settings) -> Pool:
+async def open_pool(settings: Settings, serving: bool = False) -> Pool:
     """It connects on first use, so it can be opened during an outage."""
     return await asyncpg.create_pool(
         settings.database_url(),
         min_size=0,
-        max_size=12,
+        max_size=16,
         timeout=5,
         command_timeout=4 * settings.stall_seconds,
         server_settings=_NAME,
-        init=partial(_prepare, settings),
+        init=partial(_prepare, settings, serving),
         reset=_keep_session,
     )
 
@@ -67,7 +70,7 @@ async def open_pool(settings: Settings) -> Pool:
 async def connect(settings: Settings) -> "asyncpg.Connection[asyncpg.Record]":
     connection = await asyncpg.connect(settings.database_url(), timeout=5, server_settings=_NAME)
     try:
-        await _prepare(settings, connection)
+        await _prepare(settings, False, connection)
     except BaseException:
         connection.terminate()
         raise

@@ -1,21 +1,29 @@
 """Connecting to Kafka, creating the topics, and asking what still waits in them."""
 
 import asyncio
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from ssl import SSLContext
 from typing import Any, Final
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.errors import TopicAlreadyExistsError, for_code
+from aiokafka.errors import TopicAlreadyExistsError, UnknownTopicOrPartitionError, for_code
 from aiokafka.helpers import create_ssl_context
 
-from service.settings import INPUT_TOPICS, OUTPUT_TOPICS, Settings
+from events import positions
+from events.positions import Place, Position
+from events.store import Connection, Pool
+from service.cancellation import unless_cancelled
+from service.settings import INPUT_TOPICS, JOURNAL, OUTPUT_TOPICS, Settings
+from service.wire.client import Wire
 
 # Records of aborted transactions were never sent, as far as billing goes.
 ISOLATION: Final = "read_committed"
+RETENTION_DAYS = 90
+MESSAGE_BYTES = 2 << 20
+_BATCH_BYTES = 120_000  # a broker's limit applies to a batch as a whole
 
 
 def tls_context(settings: Settings) -> SSLContext | None:
@@ -55,15 +63,60 @@ async def admin(settings: Settings) -> AsyncIterator[AIOKafkaAdminClient]:
         await client.close()
 
 
+def wire(settings: Settings) -> Wire:
+    return Wire(client_options(settings))
+
+
+def new_producer(settings: Settings) -> AIOKafkaProducer:
+    return AIOKafkaProducer(
+        **client_options(settings),
+        acks="all",
+        enable_idempotence=settings.kafka_idempotent,
+        max_batch_size=_BATCH_BYTES,
+        max_request_size=MESSAGE_BYTES,
+    )
+
+
+async def close_producer(producer: AIOKafkaProducer) -> None:
+    with suppress(Exception):
+        async with asyncio.timeout(2):
+            await unless_cancelled(producer.stop())
+    await producer.client.close()
+
+
+@asynccontextmanager
+async def producing(settings: Settings) -> AsyncIterator[AIOKafkaProducer]:
+    producer = new_producer(settings)
+    try:
+        async with asyncio.timeout(settings.stall_seconds):
+            await producer.start()
+        yield producer
+    finally:
+        await close_producer(producer)
+
+
+def _safe_settings(copies: int) -> dict[str, str]:
+    return {
+        "cleanup.policy": "delete",
+        "retention.ms": str(RETENTION_DAYS * 86_400_000),
+        "retention.bytes": "-1",
+        "min.insync.replicas": "2" if copies > 2 else "1",
+        "unclean.leader.election.enable": "false",
+        "max.message.bytes": str(MESSAGE_BYTES),
+    }
+
+
 async def create_topics(settings: Settings) -> None:
+    wanted = {settings.topic(name): settings.partitions for name in (*INPUT_TOPICS, *OUTPUT_TOPICS)}
+    wanted[settings.topic(JOURNAL)] = 1
     async with admin(settings) as client:
-        existing = set(await client.list_topics())
+        if not (missing := sorted(wanted.keys() - set(await client.list_topics()))):
+            return
         copies = min(3, len((await client.describe_cluster())["brokers"]))
-        for name in sorted({settings.topic(name) for name in (*INPUT_TOPICS, *OUTPUT_TOPICS)} - existing):
-            response = await client.create_topics([NewTopic(name, settings.partitions, copies)])
-            for _, code, *detail in response.topic_errors:
-                if code and for_code(code) is not TopicAlreadyExistsError:
-                    raise for_code(code)(name, *detail)
+        topics = [NewTopic(name, wanted[name], copies, topic_configs=_safe_settings(copies)) for name in missing]
+        for name, code, *detail in (await client.create_topics(topics)).topic_errors:
+            if code and for_code(code) is not TopicAlreadyExistsError:
+                raise for_code(code)(f"{name} is missing or hidden from gasbill, and cannot be created", *detail)
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,52 +127,40 @@ class Unread:
     end: int
 
 
-async def unread(settings: Settings) -> dict[tuple[str, int], Unread]:
-    """Found by fetching, as offsets alone mislead: transaction markers take some, and retention removes others."""
+async def committed(settings: Settings) -> dict[Place, int]:
+    """The consumer group's offsets. They are for lag tools, and for a store that has no positions of its own yet."""
     async with admin(settings) as client:
         topics = await client.describe_topics(settings.input_topics)
-    partitions = [TopicPartition(t["topic"], p["partition"]) for t in topics for p in t["partitions"]]
-    if not partitions:
-        return {}
-    consumer = AIOKafkaConsumer(
-        **client_options(settings),
-        group_id=settings.consumer_group,  # to start from its offsets; with no subscription it never joins
-        enable_auto_commit=False,
-        auto_offset_reset="earliest",
-        isolation_level=ISOLATION,
-        fetch_max_wait_ms=20,
-        max_partition_fetch_bytes=16_384,
-    )
-    found: dict[tuple[str, int], Unread] = {}
-    try:
-        async with asyncio.timeout(settings.stall_seconds):
-            await consumer.start()
-            consumer.assign(partitions)
-            while partitions:
-                fetched = await consumer.getmany(*partitions, timeout_ms=30)
-                for partition in partitions[:]:
-                    end = consumer.highwater(partition)
-                    if records := fetched.get(partition):
-                        found[partition] = Unread(records[0].offset, max(end or 0, records[-1].offset + 1))
-                    elif end is None or await consumer.position(partition) < _readable_end(consumer, partition, end):
-                        continue
-                    consumer.pause(partition)
-                    partitions.remove(partition)
-    finally:
-        await consumer.stop()
+        places = [TopicPartition(t["topic"], p["partition"]) for t in topics for p in t["partitions"]]
+        found = await client.list_consumer_group_offsets(settings.consumer_group, partitions=places) if places else {}
+    return {place: one.offset for place, one in found.items() if one.offset >= 0}
+
+
+async def unread(settings: Settings, stored: Mapping[Place, Position] | None = None) -> dict[Place, Unread]:
+    """What lies behind a sender's open transaction counts too, as a run must not overtake it."""
+    async with asyncio.timeout(settings.stall_seconds), wire(settings) as brokers:
+        topics = await brokers.topics(settings.input_topics)
+        names = [topic.name for topic in topics if topic.error != UnknownTopicOrPartitionError.errno]
+        partitions = await brokers.partitions(names) if names else []
+        offsets = await committed(settings) if partitions and not stored else {}
+    found = {}
+    for one in partitions:
+        first = max(offsets.get(one.place, 0), one.start)
+        if (position := (stored or {}).get(one.place)) and position.topic_id == one.topic_id:
+            first = position.offset if position.offset <= one.end else one.start
+        if first < one.end:
+            found[one.place] = Unread(first, one.end)
     return found
 
 
-def _readable_end(consumer: AIOKafkaConsumer, partition: TopicPartition, highwater: int) -> int:
-    """An open transaction hides what follows its first record."""
-    stable = consumer.last_stable_offset(partition)
-    return highwater if stable is None or stable < 0 else min(highwater, stable)
-
-
-async def wait_until_stored(settings: Settings) -> None:
+async def wait_until_stored(settings: Settings, database: Connection | Pool | None = None) -> None:
     """Returns once everything that is in the input topics now has reached the log."""
-    waiting = await unread(settings)
+
+    async def unread_now() -> dict[Place, Unread]:
+        return await unless_cancelled(unread(settings, await positions.load(database) if database else None))
+
+    waiting = await unread_now()
     while waiting:
-        await asyncio.sleep(0.5)
-        now = await unread(settings)
+        await asyncio.sleep(0.25)
+        now = await unread_now()
         waiting = {key: then for key, then in waiting.items() if key in now and now[key].first < then.end}

@@ -28,6 +28,7 @@ class Runtime:
     shared: SharedCache = field(default_factory=SharedCache)
     stopping: asyncio.Event = field(default_factory=asyncio.Event)
     troubles: dict[str, str] = field(default_factory=dict)
+    tenure: str | None = None  # set while the store is cleared to use its topics
     _failures: dict[str, int] = field(default_factory=lambda: defaultdict(int))
     _wakers: dict[str, asyncio.Event] = field(default_factory=lambda: defaultdict(asyncio.Event))
 
@@ -41,6 +42,11 @@ class Runtime:
 
     async def sleep(self, seconds: float) -> None:
         await wait_for(self.stopping, seconds)
+
+    async def nap(self, name: str, seconds: float = POLL_SECONDS) -> None:
+        """Until `name` is woken, at the latest."""
+        await wait_for(self._wakers[name], seconds)
+        self._wakers[name].clear()
 
     def recovered(self, name: str) -> None:
         self.troubles.pop(name, None)

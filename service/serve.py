@@ -9,6 +9,7 @@ from typing import Any
 
 from service import database
 from service.roles.control import Control
+from service.roles.custodian import Custodian
 from service.roles.intake import Intake
 from service.roles.relay import Relay
 from service.roles.scheduler import schedule
@@ -20,10 +21,14 @@ log = logging.getLogger(__name__)
 DRAIN_SECONDS = 12
 
 
+def _needs_custody(settings: Settings, roles: Collection[str]) -> bool:
+    return bool(settings.kafka and {"intake", "worker", "relay"} & set(roles))
+
+
 async def serve(settings: Settings, roles: Collection[str]) -> None:
     if {"intake", "relay"} & set(roles) or ("scheduler" in roles and settings.schedule != "off"):
         settings.kafka_servers()
-    runtime = Runtime(settings, await database.open_pool(settings))
+    runtime = Runtime(settings, await database.open_pool(settings, _needs_custody(settings, roles)))
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, runtime.stop)
     try:
@@ -50,6 +55,9 @@ async def run_roles(runtime: Runtime, roles: Collection[str]) -> None:
     try:
         if await runtime.until_done("database", set_up):
             tasks.append(asyncio.create_task(runtime.listen()))
+            if _needs_custody(runtime.settings, roles):
+                runtime.troubles["store"] = "starting"
+                tasks.append(asyncio.create_task(Custodian(runtime).run()))
             if "intake" in roles:
                 runtime.troubles["intake"] = "starting"
                 tasks.append(asyncio.create_task(Intake(runtime).run()))

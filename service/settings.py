@@ -14,6 +14,7 @@ from service.errors import Refused
 
 INPUT_TOPICS = ("readings", "contracts", "restrictions", "tariffs", "operations")
 OUTPUT_TOPICS = ("bills", "notices", "dead-letters")
+JOURNAL = "journal"  # gasbill's own, with one partition
 Off = Literal["off"]
 
 

@@ -86,6 +86,7 @@ def parser() -> ArgumentParser:
     command.add_argument("--roles", type=_roles, default=ROLES, help=f"some of {','.join(ROLES)} (default: all)")
     _queries(add)
     _actions(add)
+    _estate(add)
     return top
 
 
@@ -170,3 +171,19 @@ def _actions(add: Adder) -> None:
         add_waiting(verdict, f"actions:{verdict}", summary, "json", "by", "reason").add_argument(
             "position", type=_count
         )
+
+
+def _estate(add: Adder) -> None:
+    add("doctor", "doctor:doctor", "check PostgreSQL and Kafka, and say what to change", "json")
+    add_gaps = _commands(add("gaps", "gaps:listing", "list or acknowledge records lost in Kafka", "json"), False)
+    add_gaps("list", "gaps:listing", "list the open gaps", "json")
+    command = add_gaps("acknowledge", "gaps:acknowledge", "close gaps that are dealt with", "json", "by", "reason")
+    command.add_argument("ids", nargs="+", metavar="ID")
+
+    add_store = _commands(add("store", "store:show", "show or change the store's hold on its topics", "json"), False)
+    for name, summary in (
+        ("take-over", "make this store the topics' owner, and fence the other out"),
+        ("resume", "issue again after a take-over that could not read everything back"),
+        ("detach", "turn a copy into a store of its own"),
+    ):
+        add_store(name, f"store:{name.replace('-', '_')}", summary, "json", "by", "reason").set_defaults(clears=False)

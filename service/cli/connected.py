@@ -23,10 +23,20 @@ class Call:
 Command = Callable[[Call], Awaitable[int | None]]
 
 
+def _writes(arguments: Namespace) -> bool:
+    """Each such command names who acts. Some only preview until they are told to apply."""
+    given = vars(arguments)
+    return bool("by" in given and given.get("clears", True) and (given.get("apply", True) or given.get("resume")))
+
+
 def run_connected(command: Command, arguments: Namespace, create: bool = False, seed: bool = True) -> int:
     async def run() -> int:
         settings = Settings.load()
         async with database.session(settings, create, seed) as connection:
+            if settings.kafka and _writes(arguments):
+                from service.custody.clearing import clear_for_command
+
+                await clear_for_command(connection, settings)
             return await command(Call(arguments, settings, connection)) or 0
 
     try:

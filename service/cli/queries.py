@@ -35,23 +35,29 @@ async def status(call: Call) -> int:
         lag = found.kafka_error or "not known: set GASBILL_KAFKA" if found.consumer_lag is None else found.consumer_lag
         reasons = ", ".join(f"{count} {reason}" for reason, count in found.holds.items())
         rows = [
+            ("store", found.store),
             ("log position", found.log_position),
             ("consumer lag", lag),
             ("backlog", f"{found.backlog} marks, oldest {found.backlog_age_seconds:.0f} s"),
             ("shared facts in progress", found.facts_in_progress),
             ("unfinished replays", found.replays_in_progress),
             ("outbox", f"{found.outbox} documents, oldest {found.outbox_age_seconds:.0f} s"),
+            *((f"  {name}", f"refused by Kafka: {error}") for name, error in found.refused_by_kafka.items()),
             ("holds", reasons or 0),
             ("dead letters", found.dead_letters),
+            ("gaps", len(found.gaps)),
+            *((f"  {gap.id}", gap.text) for gap in found.gaps),
             ("awaiting approval", found.awaiting_approval),
             ("parked points", found.parked),
             *((f"  {point}", error) for point, error in found.parked_points.items()),
         ]
         print_table(["", "now"], rows)
+        if found.barred:
+            say(f"\nThe store issues nothing: {found.barred}.")
         if found.outdated_tariffs:
             names = ", ".join(found.outdated_tariffs)
             say(f"\nThe store's bundled tariffs are older than this release's: {names}. See `gasbill tariffs upgrade`.")
-    return DIFFERENCES if found.parked or found.kafka_error else 0
+    return DIFFERENCES if found.needs_operator else 0
 
 
 @connected

@@ -19,6 +19,7 @@ from service.cli import DIFFERENCES
 from service.cli.connected import Call, connected
 from service.cli.reports import print_report
 from service.cli.terminal import actor, print_json, progress_bar, say
+from service.custody import standing
 from service.errors import Refused
 from service.operations import replay as replays
 from service.operations.replay import Selection
@@ -45,6 +46,8 @@ async def replay(call: Call) -> int:
                 "Workers have a backlog, so some of these may simply be on their way. " * waiting
                 + "Nothing was issued."
             )
+    if obstacle := (await standing.load(call.connection)).obstacle:
+        print(f"The store issues nothing now, and may lack documents: {obstacle}.", file=sys.stderr)
     return DIFFERENCES if report.failures or (report.count and not applies) else 0
 
 

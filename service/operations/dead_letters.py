@@ -19,7 +19,7 @@ RECORDED = "dead_letter.recorded"
 SUBJECT = "dead-letters"
 CLOSED_SUBJECT = "dead-letters/closed"
 _TEXT_CHARACTERS = 2_000
-_KEPT_ON_TOPIC = 65_536  # characters of base64
+_KEPT_ON_TOPIC, _KEPT_ONCE_REFUSED = 65_536, 8_192  # characters of base64
 
 
 def _encoded(raw: bytes | None) -> str | None:
@@ -58,13 +58,14 @@ def dead_letter(record: Any, reason: str) -> Row:
     )
 
 
-def for_topic(body: bytes) -> bytes:
+def for_topic(body: bytes, was_refused: bool = False) -> bytes:
     """One too large for the topic goes out cut short; the log keeps all of it."""
-    if len(body) <= limits.DOCUMENT_BYTES:
+    kept = _KEPT_ONCE_REFUSED if was_refused else _KEPT_ON_TOPIC
+    if len(body) <= (kept if was_refused else limits.DOCUMENT_BYTES):
         return body
     event = orjson.loads(body)
     data = event["data"]
-    data |= {"raw_base64": (data["raw_base64"] or "")[:_KEPT_ON_TOPIC], "key_base64": None, "headers": []}
+    data |= {"raw_base64": (data["raw_base64"] or "")[:kept], "key_base64": None, "headers": []}
     data["truncated"] = True
     return orjson.dumps(event)
 
@@ -93,6 +94,11 @@ async def page(connection: Connection, after: str | None = None, limit: int = 10
                 {k: v for k, v in _summary(*row).items() if k not in ("raw_base64", "key_base64", "headers")}
             )
     return page_of(letters, limit, lambda letter: [letter["position"]])
+
+
+async def count_open(connection: Connection) -> int:
+    query = f"SELECT count(*) FROM events letter WHERE subject = $1 AND lane = 'o' AND NOT EXISTS ({_CLOSING})"
+    return int(await connection.fetchval(query, SUBJECT))
 
 
 async def find(connection: Connection, letter_id: str) -> Json:

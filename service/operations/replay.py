@@ -14,6 +14,7 @@ from projections.issuing import Issuing
 from projections.passes import Pass, Result, load_states
 from projections.reports import Report
 from projections.shared import SharedCache
+from service.custody import standing
 from service.errors import NotFound, Refused
 from service.operations.actions import log_action
 
@@ -90,11 +91,17 @@ async def check(
     return report
 
 
+async def _barred(connection: Connection) -> Refused:
+    return Refused(f"the store issues nothing now: {(await standing.load(connection)).obstacle or 'it is starting'}")
+
+
 async def start(connection: Connection, selection: Selection, by: str, reason: str, in_service: bool) -> int:
     """Returns the replay's id. An unfinished one with the same selection is taken up where it stopped."""
     if not reason.strip():
         raise Refused("a replay that issues corrections needs a reason")
     await selection.count(connection)
+    if not await connection.fetchval("SELECT may_issue()"):
+        raise await _barred(connection)
     for replay in await listed(connection, unfinished_only=True):
         if (replay.selection, replay.reason) == (selection, reason):
             await connection.execute("UPDATE replays SET in_service = $2 WHERE position = $1", replay.id, in_service)
@@ -128,7 +135,8 @@ async def find(connection: Connection, replay_id: int) -> Replay:
 async def advance(connection: Connection, cache: SharedCache, replay_id: int, chunk: int = CHUNK) -> Replay:
     """One chunk in one transaction, with the cursor, so that an interruption loses and repeats nothing."""
     async with connection.transaction():
-        await connection.execute("SELECT pg_advisory_xact_lock_shared($1)", Lock.PASSES)
+        if not await connection.fetchval("SELECT may_issue(), pg_advisory_xact_lock_shared($1)", Lock.PASSES):
+            raise await _barred(connection)
         job = await connection.fetchrow(
             """SELECT cursor, source, id FROM replays JOIN events USING (position) WHERE position = $1
             FOR UPDATE OF replays""",
@@ -156,7 +164,8 @@ async def advance(connection: Connection, cache: SharedCache, replay_id: int, ch
 
 
 async def advance_for_service(connection: Connection, cache: SharedCache) -> bool:
-    query = "SELECT min(position) FROM replays WHERE in_service AND NOT finished AND position <= watermark()"
+    query = """SELECT min(position) FROM replays
+        WHERE in_service AND NOT finished AND position <= watermark() AND may_issue()"""
     if replay_id := await connection.fetchval(query):
         await advance(connection, cache, replay_id)
     return bool(replay_id)

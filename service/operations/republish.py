@@ -40,7 +40,9 @@ async def republish(connection: Connection, wanted: Range, by: str) -> int:
             f"""WITH found AS (
                 SELECT position FROM events WHERE position BETWEEN $1 AND $2 AND lane = 'd' AND type <> '{HOLD_UPDATED}'
                 AND stored_at >= $3 AND stored_at < $4 AND {"subject = $5" if wanted.point else "$5::text IS NULL"}
-            ), queued AS (INSERT INTO outbox SELECT position FROM found ON CONFLICT DO NOTHING)
+            ), queued AS (
+                INSERT INTO outbox (position, document) SELECT position, true FROM found ON CONFLICT DO NOTHING
+            )
             SELECT count(*), pg_notify('{CHANNEL}', 'outbox') FROM found""",
             start, min(last, start + step - 1), wanted.since or datetime(1, 1, 2, tzinfo=UTC),
             wanted.until or END_OF_TIME, wanted.point,

@@ -34,7 +34,7 @@ async def request_run(
     if settings.kafka and not now:
         try:
             async with asyncio.timeout(settings.stall_seconds):
-                await kafka.wait_until_stored(settings)
+                await kafka.wait_until_stored(settings, connection)
         except (KafkaError, OSError) as error:
             cause = "events still wait in Kafka" if isinstance(error, TimeoutError) else "Kafka does not answer"
             raise Unreachable(f"{cause}, and a run could overtake readings; try again, or use --now") from None

@@ -5,9 +5,13 @@ import asyncio
 from aiokafka.errors import KafkaError
 from pydantic import BaseModel, Field
 
+from events import positions
 from events.store import Connection
 from service import kafka
+from service.cancellation import unless_cancelled
+from service.custody import standing
 from service.operations import bundled_tariffs, dead_letters
+from service.operations.gaps import Gap, open_gaps
 from service.settings import Settings
 
 _KAFKA_SECONDS = 5
@@ -29,19 +33,31 @@ class Status(BaseModel):
     parked: int
     parked_points: dict[str, str] = Field(description="The first 20, each with its error")
     outdated_tariffs: list[str] = Field([], description="Bundled tariffs that this release has in a newer form")
+    gaps: list[Gap] = Field([], description="Records lost in Kafka, until an operator acknowledges them")
+    store: str = Field("", description="The store's identity")
+    barred: str | None = Field(None, description="Why the store issues nothing")
+    refused_by_kafka: dict[str, str] = Field(
+        {}, description="The first 20 documents and dead letters that are set aside"
+    )
+
+    @property
+    def needs_operator(self) -> bool:
+        return bool(self.parked or self.kafka_error or self.gaps or self.barred or self.refused_by_kafka)
 
     @property
     def is_settled(self) -> bool:
-        return not (self.consumer_lag or self.backlog or self.facts_in_progress or self.outbox)
+        return not (self.consumer_lag or self.backlog or self.facts_in_progress or self.outbox or self.barred)
 
 
 async def status(connection: Connection, settings: Settings) -> Status:
     """Kafka is asked first: what leaves it meanwhile then shows in the backlog."""
-    lag, error = None, None
+    lag, error, custody = None, None, await standing.load(connection)
     if settings.kafka:
+        stored = await positions.load(connection)
         try:
             async with asyncio.timeout(_KAFKA_SECONDS):
-                lag = sum(span.end - span.first for span in (await kafka.unread(settings)).values())
+                waiting = await unless_cancelled(kafka.unread(settings, stored))
+            lag = sum(span.end - span.first for span in waiting.values())
         except (KafkaError, OSError) as failure:
             error = f"{type(failure).__name__}: {failure}"
     row = await connection.fetchrow(
@@ -52,8 +68,6 @@ async def status(connection: Connection, settings: Settings) -> Status:
             (SELECT count(*) FROM replays WHERE NOT finished) AS replays_in_progress,
             (SELECT count(*) FROM outbox) AS outbox,
             (SELECT count(*) FROM points WHERE parked IS NOT NULL) AS parked,
-            (SELECT count(*) FROM events WHERE subject = $1 AND lane = 'o')
-                - (SELECT count(*) FROM events WHERE subject = $2 AND lane = 'o') AS dead_letters,
             coalesce((SELECT extract(epoch FROM clock_timestamp() - stored_at) FROM events WHERE position = least(
                 (SELECT min(position) FROM marks WHERE bulk AND position > 0),
                 (SELECT min(position) FROM marks WHERE NOT bulk),
@@ -61,20 +75,27 @@ async def status(connection: Connection, settings: Settings) -> Status:
             )), 0) AS backlog_age_seconds,
             coalesce((SELECT extract(epoch FROM clock_timestamp() - queued_at) FROM outbox
             ORDER BY position LIMIT 1), 0)
-                AS outbox_age_seconds""",
-        dead_letters.SUBJECT,
-        dead_letters.CLOSED_SUBJECT,
+                AS outbox_age_seconds"""
     )
     assert row
     holds = await connection.fetch(
         "SELECT hold, count(*) FROM bills WHERE hold IS NOT NULL GROUP BY hold ORDER BY hold"
     )
     parked = await connection.fetch("SELECT point, parked FROM points WHERE parked IS NOT NULL ORDER BY point LIMIT 20")
+    refused = await connection.fetch(
+        """SELECT id, refused FROM outbox JOIN events USING (position) WHERE retry_at IS NOT NULL
+        ORDER BY retry_at LIMIT 20"""
+    )
     return Status(
+        store=custody.identity,
+        barred=custody.obstacle,
+        refused_by_kafka={row[0]: row[1] for row in refused},
+        dead_letters=await dead_letters.count_open(connection),
         consumer_lag=lag,
         kafka_error=error,
         holds={row[0]: row[1] for row in holds},
         parked_points={row[0]: row[1] for row in parked},
         outdated_tariffs=sorted({fact.subject for fact in await bundled_tariffs.newer(connection)}),
+        gaps=await open_gaps(connection),
         **row,
     )

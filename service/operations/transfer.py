@@ -12,12 +12,13 @@ from typing import Any, get_args
 
 import orjson
 
-from events import store
+from events import positions, store
 from events.envelope import BUNDLED_SOURCE, DOCUMENT_SOURCE, OPERATOR_SOURCE, Json, envelope, load_event
 from events.outputs import Charge
 from events.payloads import PAYLOADS
 from events.store import Connection, Row
 from projections.rebuild import fold_all
+from service.custody import standing
 from service.errors import Refused
 from service.operations import history
 from service.operations.explain import figures
@@ -27,6 +28,7 @@ FORMAT = 1
 _TRAILER = "log.exported"
 _PREFIX = re.compile(rb'\{"logposition":"(\d{1,18})","storedat":"([^"]{1,40})",')
 _ROWS_AT_ONCE = 2_000
+_CUSTODY = ("identity", "journal_id", "journal_offset", "journaled", "paused")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 _COLUMNS = "point bill version kind contract customer start end basis m3 wk kwh".split()  # noqa: SIM905
 _AMOUNTS = [*get_args(Charge), "net", "vat", "gross"]
@@ -53,10 +55,18 @@ async def export_log(connection: Connection) -> AsyncIterator[bytes]:
             "sha256": checksum.hexdigest(),
             "screened_until": await store.watermark(connection),
             "unsent": unsent,
+            "custody": await _custody(connection),
         }
         yield (
             orjson.dumps(envelope(OPERATOR_SOURCE, f"export-{after}", _TRAILER, "log", datetime.now(UTC), data)) + b"\n"
         )
+
+
+async def _custody(connection: Connection) -> Json:
+    found = await standing.load(connection)
+    return {name: getattr(found, name) for name in _CUSTODY} | {
+        "positions": [(*place, *position) for place, position in (await positions.load(connection)).items()]
+    }
 
 
 def _one_line(body: str) -> str:
@@ -69,7 +79,7 @@ def is_export(head: bytes) -> bool:
     return _PREFIX.match(head.replace(b"\0", b"").lstrip(BOM_UTF8 + BOM_UTF16)) is not None
 
 
-def _row(body: str, position: int) -> Row:
+def row_from(body: str, position: int) -> Row:
     event = orjson.loads(body)
     if event["type"] in PAYLOADS:
         return store.row_of(load_event(body, position), body)
@@ -100,7 +110,7 @@ def _stored(lines: Iterable[bytes], trailer: Json) -> Iterator[tuple[int, dateti
             yield (
                 position,
                 datetime.fromisoformat(found[2].decode()),
-                _row("{" + line[found.end() :].decode().rstrip(), position),
+                row_from("{" + line[found.end() :].decode().rstrip(), position),
             )
         except (ValueError, KeyError, TypeError) as error:
             raise Refused(f"line {number}: {error}") from None
@@ -115,22 +125,24 @@ def _stored(lines: Iterable[bytes], trailer: Json) -> Iterator[tuple[int, dateti
 async def restore(connection: Connection, lines: Iterable[bytes], progress: Callable[[int], None]) -> int:
     """All or nothing. Only what the exported store had not yet sent is sent."""
     async with connection.transaction():
-        await connection.execute("SELECT FROM log_head FOR UPDATE")
+        await connection.execute("SET LOCAL gasbill.kafka = ''; SELECT FROM log_head FOR UPDATE")  # cleared afterwards
         if await connection.fetchval("SELECT true FROM events WHERE source <> $1 LIMIT 1", BUNDLED_SOURCE):
             raise Refused("the store is not empty; restore into a new database")
         seeded = {row[0]: row[1] for row in await connection.fetch("SELECT position, body FROM events")}
         trailer: Json = {}
-        stored, count = _stored(lines, trailer), 0
+        stored, count, identity = _stored(lines, trailer), 0, None
         while batch := list(islice(stored, _ROWS_AT_ONCE)):
+            identity = identity or standing.identity_from(batch[0][1])
             if any(seeded.get(position, row.body) != row.body for position, _, row in batch):
                 raise Refused("this store was started with other bundled tariffs; restore into a new database")
-            await _copy(connection, [item for item in batch if item[0] not in seeded])
+            await copy_in(connection, [item for item in batch if item[0] not in seeded])
             progress(count := count + len(batch))
         await _resume_work(connection, trailer)
+        await _resume_custody(connection, {"identity": identity} | trailer.get("custody", {}))
     return count
 
 
-async def _copy(connection: Connection, batch: list[tuple[int, datetime, Row]]) -> None:
+async def copy_in(connection: Connection, batch: list[tuple[int, datetime, Row]]) -> None:
     records: list[tuple[Any, ...]] = [(p, at, *row[:4], row.lane.encode(), *row[5:7]) for p, at, row in batch]
     columns = ("position", "stored_at", "source", "id", "type", "subject", "lane", "relevant_until", "body")
     await connection.copy_records_to_table("events", records=records, columns=columns)
@@ -140,13 +152,29 @@ async def _copy(connection: Connection, batch: list[tuple[int, datetime, Row]]) 
     await connection.executemany("INSERT INTO listings VALUES ($1, $2) ON CONFLICT DO NOTHING", listed)
 
 
+async def _resume_custody(connection: Connection, custody: Json) -> None:
+    """An export of release 0.1.0 says nothing of Kafka. Topics that this empty store has claimed then stay its own."""
+    if not custody.get("journal_id") and (await standing.load(connection)).cleared:
+        return
+    await connection.execute("DELETE FROM tenures; DELETE FROM kafka_positions")
+    await positions.add(connection, custody.get("positions", ()))
+    await connection.execute(
+        """UPDATE custody SET origin = 'restored', identity = $1, journal_id = $2, paused = $5, sent = DEFAULT,
+        journal_offset = coalesce($3::bigint, 0), journaled = coalesce($4::bigint, 0)""",
+        *map(custody.get, _CUSTODY),
+    )
+
+
 async def _resume_work(connection: Connection, trailer: Json) -> None:
     await connection.execute(
         """UPDATE shared_facts SET state = 'effective', effective = position WHERE state = 'pending'
         AND position <= $1""",
         trailer["screened_until"],
     )
-    await connection.execute("INSERT INTO outbox SELECT unnest($1::bigint[])", trailer["unsent"])
+    await connection.execute(
+        "INSERT INTO outbox (position, document) SELECT position, lane = 'd' FROM events WHERE position = ANY ($1)",
+        trailer["unsent"],
+    )
     # Every point is calculated once more, which finds nothing to issue but what was still due at the export.
     await connection.execute(
         f"""UPDATE shared_facts SET fanned_out = true WHERE state = 'effective';

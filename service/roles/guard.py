@@ -32,7 +32,7 @@ def exceeds(report: Report, settings: Settings) -> bool:
 async def _oldest(connection: Connection, state: str) -> tuple[AnyEvent, str, Report] | None:
     row = await connection.fetchrow(
         """SELECT position, cursor, preview, (SELECT body FROM events WHERE position = fact.position)
-        FROM shared_facts fact WHERE state = $1 AND NOT fanned_out ORDER BY position LIMIT 1""",
+        FROM shared_facts fact WHERE state = $1 AND NOT fanned_out AND is_cleared() ORDER BY position LIMIT 1""",
         state,
     )
     if row is None:

@@ -1,7 +1,7 @@
 """The outbox to Kafka, at least once and in order. A row is deleted only after the broker has confirmed it."""
 
 import asyncio
-from collections.abc import Iterator, Sequence
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Any
 
@@ -9,73 +9,98 @@ from aiokafka import AIOKafkaProducer
 
 from events.store import Connection, Lock
 from service import kafka
-from service.operations import dead_letters
+from service.custody import standing
+from service.custody.clearing import clear
+from service.custody.journal import JournalMoved, Writer
+from service.custody.standing import Barred
+from service.roles.sending import Sending
 from service.runtime import Runtime
 from service.settings import Settings
 
 _BATCH = 500
-_HEADERS = [("content-type", b"application/cloudevents+json; charset=UTF-8")]
+_LETTERS_AT_ONCE = 50
+_COLUMNS = "position, refused, id, type, subject, stored_at, body"
+Send = Callable[[Connection, AIOKafkaProducer, Settings], Awaitable[int]]
+
+
+async def _is_our_turn(connection: Connection, lock: Lock) -> bool:
+    """The relay that has the lock looks again when it is done."""
+    return bool(await connection.fetchval("SELECT is_cleared() AND pg_try_advisory_xact_lock($1)", lock))
+
+
+async def _oldest_documents(connection: Connection) -> list[Any]:
+    """A point whose document is set aside waits as a whole, so that its versions stay in order."""
+    return await connection.fetch(
+        f"""SELECT {_COLUMNS} FROM outbox,
+        LATERAL (SELECT id, type, subject, stored_at, body FROM events WHERE position = outbox.position OFFSET 0) found
+        WHERE document AND subject NOT IN (
+            SELECT (SELECT subject FROM events WHERE position = aside.position) FROM outbox aside
+            WHERE retry_at > now() AND document
+        ) ORDER BY position LIMIT $1""",
+        _BATCH,
+    )
+
+
+async def relay_documents(connection: Connection, producer: AIOKafkaProducer, settings: Settings) -> int:
+    """One relay works at a time, always from the oldest row, and writes the journal first."""
+    sending = Sending(producer, settings)
+    async with connection.transaction():
+        if not await _is_our_turn(connection, Lock.RELAY):
+            return 0
+        found, rows = await standing.load(connection), await _oldest_documents(connection)
+        journal = Writer(producer, settings, found)
+        if found.journal_id:
+            await journal.catch_up(connection, [(r["position"], r["stored_at"], r["body"], False) for r in rows])
+        await sending.send(connection, rows)
+        if found.journal_id:
+            await journal.save(connection, sending.confirmed)
+    return sending.result()
+
+
+async def relay_letters(connection: Connection, producer: AIOKafkaProducer, settings: Settings) -> int:
+    """With a lock and a producer of their own, so that no dead letter ever holds up a bill."""
+    sending = Sending(producer, settings)
+    async with connection.transaction():
+        if not await _is_our_turn(connection, Lock.LETTERS):
+            return 0
+        rows = await connection.fetch(
+            f"""SELECT {_COLUMNS} FROM (
+                SELECT position, refused FROM outbox WHERE NOT document AND coalesce(retry_at <= now(), true)
+                ORDER BY position LIMIT $1
+            ) queued JOIN events USING (position) ORDER BY position""",
+            _LETTERS_AT_ONCE,
+        )
+        await sending.send(connection, rows)
+    return sending.result()
 
 
 async def relay_batch(connection: Connection, producer: AIOKafkaProducer, settings: Settings) -> int:
-    """One relay works at a time, always from the oldest row. Returns how many it sent."""
-    async with connection.transaction():
-        if not await connection.fetchval("SELECT pg_try_advisory_xact_lock($1)", Lock.RELAY):
-            return 0  # the relay that has it looks again when it is done
-        rows = await connection.fetch(
-            """SELECT position, id, type, convert_to(subject, 'UTF8') AS key, convert_to(body, 'UTF8') AS body
-            FROM (SELECT position FROM outbox ORDER BY position LIMIT $1) queued,
-            LATERAL (SELECT id, type, subject, body FROM events WHERE position = queued.position OFFSET 0) found
-            ORDER BY position""",
-            _BATCH,
-        )
-        async with asyncio.timeout(settings.stall_seconds):
-            for wave in _waves(rows):
-                confirmations = [await producer.send(*_record(row, settings), headers=_HEADERS) for row in wave]
-                await asyncio.gather(*confirmations)
-        if rows:
-            await connection.execute("DELETE FROM outbox WHERE position = ANY ($1)", [row[0] for row in rows])
-        return len(rows)
-
-
-def _record(row: Any, settings: Settings) -> tuple[str, bytes, bytes]:
-    if row["type"] == dead_letters.RECORDED:
-        return settings.topic("dead-letters"), dead_letters.for_topic(row["body"]), row["id"].encode()
-    return settings.topic("bills" if row["type"].startswith("bill.") else "notices"), row["body"], row["key"]
-
-
-def _waves(rows: Sequence[Any]) -> Iterator[list[Any]]:
-    """A version is sent only once the one before it is confirmed, so a failed send cannot leave a gap."""
-    wave: list[Any] = []
-    bills: set[str] = set()
-    for row in rows:
-        bill = row["id"].rpartition(":v")[0] or row["id"]
-        if bill in bills:
-            yield wave
-            wave, bills = [], set()
-        wave.append(row)
-        bills.add(bill)
-    yield wave
+    """Both kinds in turn. Returns how many it sent."""
+    return await relay_documents(connection, producer, settings) + await relay_letters(connection, producer, settings)
 
 
 def new_producer(settings: Settings) -> AIOKafkaProducer:
-    return AIOKafkaProducer(
-        **kafka.client_options(settings),
-        acks="all",
-        enable_idempotence=settings.kafka_idempotent,
-        max_batch_size=512_000,
-    )
+    return kafka.new_producer(settings)
 
 
 class Relay:
     def __init__(self, runtime: Runtime) -> None:
         self.runtime = runtime
-        self._producer: AIOKafkaProducer | None = None
 
     async def run(self, drained: asyncio.Event) -> None:
         """When the process stops, it still sends what the workers issue until `drained` is set."""
+        lanes = _Lane(self.runtime, "outbox", relay_documents), _Lane(self.runtime, "letters", relay_letters)
+        await asyncio.gather(*(lane.run(drained) for lane in lanes))
+
+
+class _Lane:
+    def __init__(self, runtime: Runtime, name: str, send: Send) -> None:
+        self._runtime, self._name, self._send = runtime, name, send
+        self._producer: AIOKafkaProducer | None = None
+
+    async def run(self, drained: asyncio.Event) -> None:
         try:
-            await self.runtime.loop("outbox", self._step)
+            await self._runtime.loop(self._name, self._step)
             await drained.wait()
             with suppress(Exception):  # what is left stays in the outbox
                 async with asyncio.timeout(5):
@@ -85,23 +110,26 @@ class Relay:
             await self._drop_producer()
 
     async def _step(self) -> bool:
-        settings = self.runtime.settings
+        settings = self._runtime.settings
+        if not self._runtime.tenure:
+            return False
         try:
             if self._producer is None:
-                await kafka.create_topics(settings)
-                self._producer = new_producer(settings)
+                self._producer = kafka.new_producer(settings)
                 async with asyncio.timeout(settings.stall_seconds):
                     await self._producer.start()
-            async with self.runtime.pool.acquire() as connection:
-                return await relay_batch(connection, self._producer, settings) > 0
-        except Exception:
+            async with self._runtime.pool.acquire() as connection:
+                try:
+                    return await self._send(connection, self._producer, settings) > 0
+                except JournalMoved:
+                    with suppress(Barred):  # the custodian reports it
+                        await clear(connection, settings)
+                    return True
+        except BaseException:
             await self._drop_producer()  # its sequence numbers may be broken
             raise
 
     async def _drop_producer(self) -> None:
         producer, self._producer = self._producer, None
         if producer:
-            with suppress(Exception):
-                async with asyncio.timeout(2):
-                    await producer.stop()
-            await producer.client.close()
+            await kafka.close_producer(producer)

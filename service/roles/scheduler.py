@@ -32,7 +32,7 @@ async def run_if_due(pool: Pool, settings: Settings, slot: datetime) -> bool:
     )  # fmt: skip
     if not due:
         return False
-    await kafka.wait_until_stored(settings)  # or it would estimate what has already been read
+    await kafka.wait_until_stored(settings, pool)  # or it would estimate what has already been read
     through = slot.date() - timedelta(settings.grace_days)
     async with pool.acquire() as connection:
         await store.append(connection, [run_row(run_id, ALL_POINTS, through, slot)])

@@ -39,7 +39,8 @@ async def _claim_and(
 ) -> tuple[int, int]:
     while True:
         async with connection.transaction():
-            await connection.execute("SELECT pg_advisory_xact_lock_shared($1)", Lock.PASSES)
+            if not await connection.fetchval("SELECT may_issue(), pg_advisory_xact_lock_shared($1)", Lock.PASSES):
+                return 0, 0
             claim = await connection.fetchrow("SELECT * FROM claim_points($1, $2)", bulk, most)
             assert claim
             if claim["claimed"]:

@@ -13,7 +13,7 @@ from events.envelope import Json
 from events.values import Day
 from projections.reports import Report
 from service.files.reading import Files
-from service.operations import approvals, dead_letters, imports, replay
+from service.operations import approvals, dead_letters, gaps, imports, replay
 from service.operations.rebuild import rebuild_read_models
 from service.operations.replay import Selection
 from service.operations.republish import Range, republish
@@ -126,3 +126,9 @@ async def decide(
     connection: Database, position: Position, verdict: Literal["approve", "reject"], given: Reasoned
 ) -> None:
     await approvals.decide(connection, position, verdict == "approve", given.by, given.reason)
+
+
+@router.post("/gaps/{gap}/acknowledge", status_code=204)
+async def acknowledge_gap(connection: Database, gap: str, given: Reasoned) -> None:
+    """/api/status lists the open ones."""
+    await gaps.acknowledge(connection, gap, given.by, given.reason)

@@ -74,6 +74,8 @@ def _failure(request: Request, error: Exception) -> Response:
         code, message = 400, "a value in the request cannot be stored or looked up"
     elif isinstance(error, asyncpg.UndefinedTableError):
         code, message = 503, "a table is missing; if it is a read model, `gasbill rebuild` creates it again"
+    elif isinstance(error, asyncpg.CannotConnectNowError):
+        code, message = 503, error.args[0]
     else:
         code, message = 503, str(error) if isinstance(error, Unreachable) else "the database does not answer; try again"
     message = message.encode(errors="replace").decode()

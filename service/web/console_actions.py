@@ -6,7 +6,7 @@ from fastapi import APIRouter, Depends, Form, Request, Response
 
 from events.values import parse_day
 from service.errors import Refused
-from service.operations import approvals, dead_letters, replay
+from service.operations import approvals, dead_letters, gaps, replay
 from service.operations.replay import Selection
 from service.web.access import SESSION_COOKIE, acting_visitor, genuine_form, session_for
 from service.web.console import Who
@@ -87,3 +87,9 @@ async def retry(connection: Database, letter: str, by: Field, event: Optional = 
 async def dismiss(connection: Database, letter: str, by: Field, reason: Field) -> Response:
     await dead_letters.dismiss(connection, letter, by, reason)
     return see_other("/dead-letters")
+
+
+@router.post("/gaps/{gap}/acknowledge", dependencies=_ACTS)
+async def acknowledge(connection: Database, gap: str, by: Field, reason: Field) -> Response:
+    await gaps.acknowledge(connection, gap, by, reason)
+    return see_other("/")

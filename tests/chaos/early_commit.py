@@ -1,22 +1,15 @@
-"""gasbill with a deliberate fault, to show that the check can fail: offsets are committed before the store."""
+"""gasbill with a deliberate fault, to show that the check can fail: positions move, and some records are not stored."""
 
 from service.cli import main
 from service.roles import intake
 
-consumers = []
-message, handle = intake.KafkaAckableMessage, intake.Intake.handle
+store_batch = intake.store_batch
 
 
-def remember_consumer(**fields):
-    consumers[:] = [fields["consumer"]]
-    return message(**fields)
-
-
-async def commit_first(self, records):
-    await consumers[0].commit()
-    await handle(self, records)
+async def lose_some(connection, records, today, spans):
+    await store_batch(connection, [record for record in records if record.offset % 50], today, spans)
 
 
 if __name__ == "__main__":
-    intake.KafkaAckableMessage, intake.Intake.handle = remember_consumer, commit_first
+    intake.store_batch = lose_some
     raise SystemExit(main())

@@ -22,16 +22,9 @@ from tests.support.store import until
 pytestmark = pytest.mark.broker
 
 
-async def billed_january(deployment):
-    await deployment.send(*january(), *calorific("2025-01"))
-    await deployment.settled()
-    await deployment.send(run("2025-02-01"))
-    await deployment.settled()
-
-
 async def test_a_reading_becomes_a_bill_and_its_correction_needs_no_run(deployment):
     await deployment.serve()
-    await billed_january(deployment)
+    await deployment.bill_january()
     await deployment.send(reading("2025-02-01", 1200, time="2025-02-09T10:00:00Z"))
     await deployment.settled()
     records = [record async for record in deployment.records("bills")]
@@ -108,7 +101,7 @@ async def test_bad_records_become_one_dead_letter_each_and_their_batch_goes_on(d
 
 async def test_sigterm_drains_and_exits_and_a_restart_repeats_nothing(deployment):
     service = await deployment.serve()
-    await billed_january(deployment)
+    await deployment.bill_january()
     assert await asyncio.to_thread(service.stop) == 0
     lines = [json.loads(line) for line in service.log_file.read_text().splitlines()]
     assert [line["message"] for line in lines] == ["listening", "started", "stopped"]
@@ -142,7 +135,7 @@ async def test_an_outage_of_the_database_shows_on_readyz_and_loses_nothing(deplo
 
 async def test_republishing_sends_the_same_bytes_again(deployment):
     await deployment.serve()
-    await billed_january(deployment)
+    await deployment.bill_january()
     assert "Queued 1 documents" in await deployment.command("republish", "--since", "2025-01-01")
     await deployment.settled()
     first, second = [record.value async for record in deployment.records("bills")]
@@ -157,7 +150,7 @@ async def test_records_of_an_aborted_transaction_are_not_billed(deployment):
         await producer.send_and_wait(topic, json.dumps(reading("2025-02-01", 1900, time="2025-03-01T00:00Z")).encode())
         await producer.abort_transaction()
     await deployment.serve()
-    await billed_january(deployment)
+    await deployment.bill_january()
     assert [document["data"]["m3"] for document in await deployment.published()] == ["250"]
 
 
@@ -165,7 +158,7 @@ async def test_records_of_an_aborted_transaction_are_not_billed(deployment):
 @pytest.mark.parametrize("mechanism", ["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"])
 async def test_the_service_works_over_tls_with_sasl(deployment, broker, mechanism):
     await deployment.serve(**secured(broker, mechanism, apache_kafka.PASSWORD))
-    await billed_january(deployment)
+    await deployment.bill_january()
     assert [document["data"]["gross"] for document in await deployment.published()] == ["216.02"]
 
 
@@ -200,7 +193,7 @@ async def test_the_example_producer_and_consumer_work_and_a_repeat_is_booked_onc
     await deployment.serve()
     consumer = await example("invoicing.py", tmp_path / "books.sqlite")
     try:
-        await billed_january(deployment)
+        await deployment.bill_january()
         assert await (await example("producer.py", "P-1", "M-1", "2025-02-01", "1200")).wait() == 0
         await deployment.settled()
         await deployment.command("republish", "--point", "P-1")

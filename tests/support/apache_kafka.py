@@ -7,6 +7,7 @@ from service.local.processes import LOOPBACK, Server, accepts, free_port
 
 PROJECT = Path(__file__).parents[1] / "kafka"
 JARS = PROJECT / "target" / "dependency"
+_PROTOCOLS = "PLAINTEXT:PLAINTEXT,PEERS:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL"
 USER, PASSWORD = "billing", "only-for-tests"
 
 
@@ -25,7 +26,18 @@ class ApacheKafka(Server):
         self.folder, self.secured = folder, secured
         self.port, self.controller_port, self.secure_port = free_port(), free_port(), free_port()
         self.advertised_port = self.port
+        self.node, self.cluster, self.peer_port = 1, [self], free_port()
         self.certificate = folder / "broker.crt"
+
+    @classmethod
+    def three(cls, folder):
+        """Brokers that are also the controllers, not yet started."""
+        brokers = []
+        for node in (1, 2, 3):
+            (own := folder / f"broker-{node}").mkdir()
+            brokers.append(broker := cls(own))
+            broker.node, broker.cluster = node, brokers
+        return brokers
 
     def environment(self):
         return {"GASBILL_KAFKA": f"{LOOPBACK}:{self.port}"}
@@ -38,25 +50,31 @@ class ApacheKafka(Server):
             settings.write_text("".join(f"{name}={value}\n" for name, value in self._settings().items()))
             scram = [f"--add-scram=SCRAM-SHA-{bits}=[name={USER},password={PASSWORD}]" for bits in (256, 512)]
             formatting = ["kafka.tools.StorageTool", "format", "-t", "Z2FzYmlsbC10ZXN0cy0wMQ", "-c", str(settings)]
-            subprocess.run([*java, *formatting, *scram], check=True, capture_output=True, timeout=120)
+            subprocess.run(
+                [*java, *formatting, *(scram if self.secured else [])], check=True, capture_output=True, timeout=120
+            )
         self.launch([*java, "kafka.Kafka", str(settings)], lambda: accepts(self.port), seconds=120, cwd=self.folder)
 
     def close(self):
         self.kill()
 
     def _settings(self):
-        listeners = f"PLAINTEXT://{LOOPBACK}:{self.port}"
+        listeners = f"PLAINTEXT://{LOOPBACK}:{self.port},PEERS://{LOOPBACK}:{self.peer_port}"
         listeners += f",SASL_SSL://{LOOPBACK}:{self.secure_port}" if self.secured else ""
         return {
             "process.roles": "broker,controller",
-            "node.id": 1,
-            "controller.quorum.voters": f"1@{LOOPBACK}:{self.controller_port}",
+            "node.id": self.node,
+            "controller.quorum.voters": ",".join(f"{b.node}@{LOOPBACK}:{b.controller_port}" for b in self.cluster),
+            "inter.broker.listener.name": "PEERS",
+            "listener.security.protocol.map": _PROTOCOLS,
+            "log.cleaner.backoff.ms": 300,
+            "log.cleaner.dedupe.buffer.size": 2_000_000,
             "controller.listener.names": "CONTROLLER",
             "listeners": f"{listeners},CONTROLLER://{LOOPBACK}:{self.controller_port}",
             "advertised.listeners": listeners.replace(f":{self.port}", f":{self.advertised_port}"),
             "log.dirs": self.folder / "kafka-data",
             "auto.create.topics.enable": "false",
-            "offsets.topic.replication.factor": 1,
+            "offsets.topic.replication.factor": len(self.cluster),
             "offsets.topic.num.partitions": 1,
             "transaction.state.log.replication.factor": 1,
             "transaction.state.log.min.isr": 1,
@@ -78,7 +96,9 @@ class ApacheKafka(Server):
             subprocess.run(["keytool", *action, *store], check=True, capture_output=True, timeout=60)
         modules, prefix = "org.apache.kafka.common.security", "listener.name.sasl_ssl"
         return {
-            "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL",
+            "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+            "allow.everyone.if.no.acl.found": "true",
+            "super.users": "User:ANONYMOUS",
             "ssl.keystore.type": "PKCS12",
             "ssl.keystore.location": self.folder / "broker.p12",
             "ssl.keystore.password": PASSWORD,

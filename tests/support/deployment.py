@@ -3,6 +3,7 @@
 import asyncio
 import json
 import time
+from copy import copy
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
@@ -11,6 +12,7 @@ from service import database, kafka
 from service.local.gasbill import Gasbill
 from service.operations.status import status
 from service.settings import Settings
+from tests.support.events import calorific, january, run
 from tests.support.store import command, until
 
 
@@ -50,6 +52,29 @@ class Deployment:
 
     async def send_raw(self, value, headers=None):
         await self.producer.send_and_wait(self.settings.topic("readings"), value, b"key", partition=0, headers=headers)
+
+    async def bill_january(self):
+        await self.send(*january(), *calorific("2025-01"))
+        await self.settled()
+        await self.send(run("2025-02-01"))
+        await self.settled()
+
+    async def fetchval(self, query, *arguments):
+        async with database.session(self.settings) as connection:
+            return await connection.fetchval(query, *arguments)
+
+    async def until_status(self, condition):
+        async def check():
+            return found if condition(found := await self.status()) else await asyncio.sleep(0.1)
+
+        return await until(check)
+
+    def on(self, url):
+        """The same topics, with another database."""
+        other = copy(self)
+        other.environment = self.environment | {"GASBILL_DATABASE": url}
+        other.settings = settings_of(other.environment)
+        return other
 
     async def status(self):
         async with database.session(self.settings) as connection:

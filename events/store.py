@@ -140,7 +140,9 @@ async def _versions_table(connection: Connection) -> str:
 
 async def schema_version(connection: Connection) -> int:
     """0 for a database that gasbill has not set up."""
-    if not await connection.fetchval("SELECT to_regclass('log_head') IS NOT NULL"):
+    # Not to_regclass, whose cache can miss a set-up that another process finished while this one waited.
+    query = "SELECT true FROM pg_tables WHERE tablename = 'log_head' AND schemaname = current_schema()"
+    if not await connection.fetchval(query):
         return 0
     version: int = await connection.fetchval(f"SELECT max(version) FROM {await _versions_table(connection)}")
     if version > len(MIGRATIONS):

@@ -1,5 +1,6 @@
 """gasbill in a database that it does not have to itself."""
 
+import asyncio
 from urllib.parse import unquote, urlsplit
 
 import asyncpg
@@ -52,6 +53,15 @@ async def test_in_its_own_schema_it_leaves_public_alone(neighbour, named_in):
     assert "216.02" in await command(environment, "bills")
     assert await other.fetchval(TABLES_IN_PUBLIC) == ["bills", "events", "migrations"]
     assert await other.fetchval("SELECT count(*) FROM pg_proc WHERE pronamespace = 'public'::regnamespace") == 0
+
+
+@pytest.mark.parametrize("schema", [None, "billing"])
+async def test_several_processes_can_set_it_up_at_once(neighbour, schema):
+    settings = Settings(database=neighbour[1], database_schema=schema)
+    connections = [await database.connect(settings) for _ in range(3)]
+    await asyncio.gather(*map(database.set_up, connections))
+    await asyncio.gather(*(connection.close() for connection in connections))
+    await bills_january(settings)
 
 
 @pytest.mark.parametrize("table", ["bills", "events"])

@@ -8,23 +8,21 @@ import random
 import sys
 import tempfile
 import time
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 
 from aiokafka.errors import KafkaError
 
 from events.payloads import PAYLOADS
-from service import database
+from service import database, kafka
 from service.local.gasbill import Gasbill
-from service.local.postgres import Postgres
-from service.local.processes import LOOPBACK
 from service.roles.relay import new_producer
 from tests.chaos.checks import check
-from tests.chaos.faults import Faults
-from tests.chaos.proxy import Proxy
-from tests.support.apache_kafka import ApacheKafka
+from tests.chaos.estate import Estate
+from tests.chaos.faults import Faults, patiently
 from tests.support.deployment import Deployment
-from tests.support.population import Population
+from tests.support.store import until
+from tests.support.untidy import Untidy
 
 SERVICES = 3
 # Short, so that a freeze of a few seconds outlasts them. The guard previews as usual, and never needs an operator.
@@ -75,25 +73,31 @@ class Feeder:
             await asyncio.gather(self.send(records[start : start + step]), asyncio.sleep(seconds / 8))
 
 
+async def recovers(service):
+    with suppress(TimeoutError):
+        return await until(lambda: asyncio.to_thread(service.is_ready), 30)
+    return False
+
+
 async def run(options, population, folder):
     chance = random.Random(options.seed)
     events = population.disordered(options.seed, reach=len(population.events) // 25)
     records = list(records_of(events[:-1], chance))
     async with AsyncExitStack() as stack:
-        postgres, broker = stack.enter_context(Postgres(fsync="on")), ApacheKafka(folder)
-        proxies = [await stack.enter_async_context(Proxy(server.port)) for server in (postgres, broker)]
-        broker.advertised_port = proxies[1].port
-        stack.enter_context(broker)
-        addresses = {"DATABASE": postgres.url().replace(str(postgres.port), str(proxies[0].port))}
-        addresses["KAFKA"] = f"{LOOPBACK}:{proxies[1].port}"
-        deployment = await stack.enter_async_context(
-            Deployment(folder, {f"GASBILL_{k}": v for k, v in addresses.items()})
-        )
+        estate = Estate(stack, folder, options.replicated)
+        deployment = Deployment(folder, await estate.start())
+
+        async def all_brokers_answer():
+            async with kafka.admin(deployment.settings) as client:
+                return len((await client.describe_cluster())["brokers"]) == len(estate.brokers)
+
+        await patiently(all_brokers_answer)
+        await stack.enter_async_context(deployment)
         environment = deployment.environment | {f"GASBILL_{name}": str(value) for name, value in SETTINGS.items()}
         program = sys.executable, "-m", "tests.chaos.early_commit" if options.commit_early else "service"
-        deployment.services += [Gasbill(folder, environment, program=program) for _ in range(SERVICES)]
+        deployment.services += [Gasbill(options.logs or folder, environment, program=program) for _ in range(SERVICES)]
         await asyncio.gather(*(asyncio.to_thread(service.start) for service in deployment.services))
-        faults = Faults(chance, deployment.services, postgres, broker, proxies, deployment.settings)
+        faults = Faults(chance, deployment.services, estate, deployment.settings)
         feeder, plan = Feeder(deployment.settings), faults.plan(options.faults)
         stack.push_async_callback(feeder.close)
         for number, fault in enumerate(plan):
@@ -104,17 +108,18 @@ async def run(options, population, folder):
             await feeding
             if number % 20 == 19:
                 print(f"{number + 1} faults, {feeder.sent} records", file=sys.stderr, flush=True)
-        await asyncio.sleep(9)  # the last freeze ends
+        await asyncio.gather(faults.finish(), asyncio.sleep(9))  # the last freeze ends
         for _ in range(2):  # the last run must come after every point is known
-            await deployment.settled(1500)
+            await deployment.settled(options.patience)
             await feeder.send([("operations", json.dumps(population.last_run).encode(), b"all")])
-        status = await deployment.settled(1500)
+        status = await deployment.settled(options.patience)
         faults.check_alive()
         violations = faults.unexpected_exits + [
             f"{point} is parked: {why}" for point, why in status.parked_points.items()
         ]
+        violations += [f"a gap: {gap.text}" for gap in status.gaps]
         for service in deployment.services:
-            violations += [] if await asyncio.to_thread(service.is_ready) else ["a service did not recover"]
+            violations += [] if await recovers(service) else ["a service did not recover"]
         async with database.session(deployment.settings) as connection:
             found, counts = await check(deployment, connection, population)
     sent = {"events": len(population.events), "records": feeder.sent, "faults": dict(faults.counts)}
@@ -124,14 +129,17 @@ async def run(options, population, folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--points", type=int, default=13_500)
-    parser.add_argument("--faults", type=int, default=220)
-    parser.add_argument("--pace", type=float, default=3, help="seconds between faults, at least")
+    parser.add_argument("--points", type=int, default=300)
+    parser.add_argument("--faults", type=int, default=170)
+    parser.add_argument("--pace", type=float, default=1, help="seconds between faults, at least")
+    parser.add_argument("--replicated", action="store_true", help="three brokers and a synchronous standby")
+    parser.add_argument("--patience", type=float, default=300, help="seconds that the service may take to settle")
+    parser.add_argument("--logs", type=Path, help="keep the services' logs in this folder")
     parser.add_argument("--commit-early", action="store_true", help="break the service; succeed only if loss is found")
     options, started = parser.parse_args(), time.monotonic()
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # the run's own clients meet every fault too
     with tempfile.TemporaryDirectory(prefix="gasbill-chaos-") as folder:
-        violations, figures = asyncio.run(run(options, Population(options.seed, options.points), Path(folder)))
+        violations, figures = asyncio.run(run(options, Untidy(options.seed, options.points), Path(folder)))
     figures |= {"seed": options.seed, "seconds": round(time.monotonic() - started), "violations": len(violations)}
     print(*violations[:10], json.dumps(figures, indent=1), sep="\n")
     caught = any("is not stored once" in violation for violation in violations)

@@ -5,7 +5,7 @@ import json
 from collections import Counter, defaultdict
 from decimal import Decimal
 
-from service.settings import INPUT_TOPICS
+from service import kafka
 from tests.support.events import final, held, own_holds
 
 
@@ -20,12 +20,20 @@ async def inputs_are_stored_once_or_dead_lettered(deployment, connection, events
     for letter in await deployment.published("dead-letters"):
         letters[letter["data"]["topic"], letter["data"]["partition"], letter["data"]["offset"]].add(letter["id"])
     violations = [f"{one['id']} is not stored once" for one in events if stored[digest(json.dumps(one))] != 1]
-    for topic in INPUT_TOPICS:
-        async for record in deployment.records(topic):
-            place = record.topic, record.partition, record.offset
-            if (fates := stored[digest(record.value or b"")] + len(letters.get(place, ()))) != 1:
-                violations.append(f"the record at {place} is stored or dead-lettered {fates} times")
+    async for record in input_records(deployment.settings):
+        place = record.topic, record.partition, record.offset
+        if (fates := stored[digest(record.value or b"")] + len(letters.get(place, ()))) != 1:
+            violations.append(f"the record at {place} is stored or dead-lettered {fates} times")
     return violations, len(letters)
+
+
+async def input_records(settings):
+    """With gasbill's own decoder, as aiokafka's stops at the undecodable batches."""
+    async with kafka.wire(settings) as wire:
+        for partition in await wire.partitions(settings.input_topics):
+            async for records in wire.read(partition, 0):
+                for record in records:
+                    yield record
 
 
 async def read_documents(deployment):
@@ -74,5 +82,13 @@ async def check(deployment, connection, population):
         await deployment.command("replay", "--json")
     except AssertionError as error:
         violations.append(f"gasbill replay finds a difference: {str(error)[:600]}")
-    counts = {"dead_letters": dead_letters, "bills": len(expected), "held": len(holds), "documents": len(contents)}
+    query = "SELECT body FROM events WHERE subject = 'actions' AND type = 'store.caught_up'"
+    read_back = sum(json.loads(row[0])["data"].get("documents", 0) for row in await connection.fetch(query))
+    counts = {
+        "documents_read_back": read_back,
+        "dead_letters": dead_letters,
+        "bills": len(expected),
+        "held": len(holds),
+        "documents": len(contents),
+    }
     return violations, counts | {"redelivered": deliveries - len(contents)}

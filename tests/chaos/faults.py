@@ -2,6 +2,7 @@
 
 import asyncio
 import signal
+import subprocess
 from collections import Counter
 from contextlib import suppress
 
@@ -9,6 +10,10 @@ from aiokafka import AIOKafkaConsumer
 from aiokafka.errors import KafkaError
 
 from service import kafka
+from service.cancellation import unless_cancelled
+from tests.chaos.estate import DATABASE
+from tests.support import raw_batches
+from tests.support.store import command, until
 
 WEIGHTS = {
     "kill_service": 22,
@@ -20,24 +25,36 @@ WEIGHTS = {
     "crash_postgres": 5,
     "kill_broker": 3,
     "kill_service_while_postgres_is_down": 3,
+    "send_undecodable_batch": 10,
+    "restore_older_backup": 4,
 }
+# With replicas, a broker's death and the database's have other consequences.
+REPLICATED_WEIGHTS = {name: weight for name, weight in WEIGHTS.items() if name != "kill_broker"}
+REPLICATED_WEIGHTS |= {"crash_postgres": 2, "kill_service_while_postgres_is_down": 1, "kill_leader": 4, "fail_over": 3}
 
 
 class Faults:
-    def __init__(self, chance, services, postgres, broker, proxies, settings):
-        self.chance, self.services, self.postgres, self.broker = chance, services, postgres, broker
-        self.database_proxy, self.kafka_proxy = proxies
+    def __init__(self, chance, services, estate, settings):
+        self.chance, self.services, self.estate = chance, services, estate
         self.settings, self.counts = settings, Counter()
-        self.unexpected_exits = []
+        self.unexpected_exits, self._backup, self._restarting = [], None, None
 
     def plan(self, count):
-        """Every kind at least once, the rarest first, and then by weight."""
-        return [*reversed(WEIGHTS), *self.chance.choices(list(WEIGHTS), WEIGHTS.values(), k=count)][:count]
+        """Every kind at least once, and then by weight. A restore comes late enough to have something to lose."""
+        weights = REPLICATED_WEIGHTS if self.estate.replicated else WEIGHTS
+        first = sorted(weights, key=lambda name: (name == "restore_older_backup", weights[name]))
+        return [*first, *self.chance.choices(list(weights), weights.values(), k=count)][:count]
 
     async def inject(self, name):
         self.check_alive()
+        if self._backup is None:
+            await self._take_backup()
         self.counts[name] += 1
         await getattr(self, name)(self.chance.choice(self.services))
+
+    async def finish(self):
+        if self._restarting:
+            await self._restarting
 
     def check_alive(self):
         for service in self.services:
@@ -60,10 +77,11 @@ class Faults:
         asyncio.get_running_loop().call_later(self.chance.choice([0.5, 2, 5, 8]), process.send_signal, signal.SIGCONT)
 
     async def cut_database_connections(self, _):
-        self.database_proxy.cut()
+        self.estate.database_proxy.cut()
 
     async def cut_kafka_connections(self, _):
-        self.kafka_proxy.cut()
+        for proxy in self.estate.kafka_proxies:
+            proxy.cut()
 
     async def force_rebalance(self, _):
         settings = self.settings
@@ -71,22 +89,90 @@ class Faults:
         member = AIOKafkaConsumer(
             *settings.input_topics, **kafka.client_options(settings), **joining, enable_auto_commit=False
         )
-        with suppress(KafkaError, TimeoutError):
-            await asyncio.wait_for(member.start(), 6)
-        with suppress(KafkaError, TimeoutError):
-            await asyncio.wait_for(member.stop(), 6)
+        with suppress(KafkaError, OSError):
+            await asyncio.wait_for(unless_cancelled(member.start()), 6)
+        with suppress(KafkaError, OSError):
+            await asyncio.wait_for(unless_cancelled(member.stop()), 6)
 
     async def crash_postgres(self, _, meanwhile=None):
-        self.postgres.process.send_signal(signal.SIGQUIT)  # no checkpoint: it must recover from its log
-        await asyncio.to_thread(self.postgres.process.wait, 60)
+        self.estate.postgres.process.send_signal(signal.SIGQUIT)  # no checkpoint: it must recover from its log
+        await asyncio.to_thread(self.estate.postgres.process.wait, 60)
         await asyncio.sleep(2 if meanwhile else self.chance.random())
         for service in meanwhile or ():
             await self.kill_service(service)
-        await asyncio.to_thread(self.postgres.start)
+        await asyncio.to_thread(self.estate.postgres.start)
 
     async def kill_service_while_postgres_is_down(self, service):
         await self.crash_postgres(service, meanwhile=self.services)
 
     async def kill_broker(self, _):
-        self.broker.kill()
-        await asyncio.to_thread(self.broker.start)
+        self.estate.brokers[0].kill()
+        await asyncio.to_thread(self.estate.brokers[0].start)
+
+    async def kill_leader(self, _):
+        """Once all replicas are in sync. The next faults come while it is away."""
+        await self.finish()
+        names = [
+            self.settings.topic(name) for name in (self.chance.choice(["journal", "bills", "readings"]), "journal")
+        ]
+
+        async def leader():
+            async with kafka.wire(self.settings) as wire:
+                topics = await wire.topics(names + self.settings.input_topics)
+            in_sync = all(topic.in_sync == topic.replicas == 3 for topic in topics)
+            return in_sync and next(topic.leaders[0] for topic in topics if topic.name == names[0])
+
+        broker = self.estate.brokers[await patiently(leader) - 1]
+        broker.kill()
+        self._restarting = asyncio.create_task(asyncio.to_thread(broker.start))
+
+    async def fail_over(self, _):
+        estate = self.estate
+        estate.postgres.process.send_signal(signal.SIGQUIT)
+        await asyncio.to_thread(estate.postgres.process.wait, 60)
+        estate.postgres = estate.standby
+        await estate.administer("SELECT pg_promote()")
+        estate.database_proxy.target = estate.postgres.port
+        await estate.add_standby()
+
+    async def send_undecodable_batch(self, _):
+        batch, partition = (
+            raw_batches.batch_of([b"{}", b"[]"], odd=[0]),
+            self.chance.randrange(self.settings.partitions),
+        )
+        await patiently(lambda: raw_batches.produce(self.settings, self.settings.topic("readings"), partition, batch))
+
+    async def _take_backup(self):
+        """A dump and an export in turn."""
+        postgres, self._backup = self.estate.postgres, self.estate.folder / "backup"
+        if self.counts["restore_older_backup"] % 2:
+            await command({"GASBILL_DATABASE": postgres.url(DATABASE)}, "export", "log", "-o", self._backup)
+        else:
+            await self._run(postgres.program("pg_dump"), "-f", self._backup, postgres.url(DATABASE))
+
+    async def restore_older_backup(self, _):
+        """Under the running services, with no step of any runbook."""
+        estate, url = self.estate, self.estate.postgres.url("restored")
+        await estate.administer("CREATE DATABASE restored")
+        if self.counts["restore_older_backup"] % 2:
+            await self._run(estate.postgres.program("psql"), "-1", "-v", "ON_ERROR_STOP=1", "-f", self._backup, url)
+        else:
+            await command({"GASBILL_DATABASE": url}, "restore", self._backup)
+        await estate.administer(
+            f"DROP DATABASE {DATABASE} WITH (FORCE)", f"ALTER DATABASE restored RENAME TO {DATABASE}"
+        )
+        self._backup = None
+
+    @staticmethod
+    async def _run(*arguments):
+        await asyncio.to_thread(subprocess.run, arguments, check=True, stdout=subprocess.DEVNULL, timeout=300)
+
+
+async def patiently(attempt):
+    async def once():
+        with suppress(KafkaError, OSError):
+            if found := await attempt():
+                return found
+        return await asyncio.sleep(0.2)
+
+    return await until(once, 120)

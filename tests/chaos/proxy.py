@@ -8,7 +8,7 @@ from service.local.processes import LOOPBACK, free_port
 
 class Proxy:
     def __init__(self, target_port):
-        self.port, self._target, self._writers = free_port(), target_port, set()
+        self.port, self.target, self._writers = free_port(), target_port, set()
 
     async def __aenter__(self):
         self._server = await asyncio.start_server(self._serve, LOOPBACK, self.port)
@@ -25,7 +25,7 @@ class Proxy:
 
     async def _serve(self, reader, writer):
         try:
-            far_reader, far_writer = await asyncio.open_connection(LOOPBACK, self._target)
+            far_reader, far_writer = await asyncio.open_connection(LOOPBACK, self.target)
         except OSError:
             return writer.transport.abort()
         self._writers |= {writer, far_writer}

@@ -29,6 +29,7 @@ class Runtime:
     stopping: asyncio.Event = field(default_factory=asyncio.Event)
     troubles: dict[str, str] = field(default_factory=dict)
     tenure: str | None = None  # set while the store is cleared to use its topics
+    has_custodian: bool = False
     _failures: dict[str, int] = field(default_factory=lambda: defaultdict(int))
     _wakers: dict[str, asyncio.Event] = field(default_factory=lambda: defaultdict(asyncio.Event))
 

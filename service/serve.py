@@ -57,7 +57,7 @@ async def run_roles(runtime: Runtime, roles: Collection[str]) -> None:
             tasks.append(asyncio.create_task(runtime.listen()))
             if _needs_custody(runtime.settings, roles):
                 runtime.troubles["store"] = "starting"
-                tasks.append(asyncio.create_task(Custodian(runtime).run()))
+                tasks.append(asyncio.create_task(Custodian(runtime).run()))  # first, so that this is the one that runs
             if "intake" in roles:
                 runtime.troubles["intake"] = "starting"
                 tasks.append(asyncio.create_task(Intake(runtime).run()))

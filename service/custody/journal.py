@@ -69,8 +69,12 @@ def entries_of(record: Record) -> list[Entry]:
 
 async def read(wire: Wire, journal: Partition, offset: int) -> AsyncIterator[tuple[Page, Record]]:
     """Pages and knocks."""
-    async for records in wire.read(journal, max(offset, journal.start)):
+    expected = max(offset, journal.start)
+    async for records in wire.read(journal, expected):
         for record in records:
+            if record.offset != expected:
+                raise Barred(f"the journal has no record at offset {expected}; it must not be compacted")
+            expected += 1
             if record.offset < journal.end and (page := page_of(record)):
                 yield page, record
 

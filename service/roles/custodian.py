@@ -25,8 +25,11 @@ class Custodian:
         self._said: str | None = None
 
     async def run(self) -> None:
-        async with self._wire:
-            await self.runtime.loop("custody", self._step)
+        """The roles that need one each ask for it, and the first one runs."""
+        if not self.runtime.has_custodian:
+            self.runtime.has_custodian = True
+            async with self._wire:
+                await self.runtime.loop("custody", self._step)
 
     async def _step(self) -> bool:
         async with self.runtime.pool.acquire() as connection:

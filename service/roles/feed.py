@@ -56,6 +56,7 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def stored(self) -> None:
         self.reached = self.reached | {span[:2]: Position(span.topic_id, span.end) for span in self.spans}
+        self.spans = []
 
     async def next_batch(self, consumer: "FedConsumer", most: int) -> Batch:
         """Never empty, as FastStream would then sleep for its whole batch timeout."""
@@ -77,8 +78,9 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         raise ConsumerStoppedError
 
     async def _poll(self, consumer: "FedConsumer", most: int) -> Batch:
-        self.spans = []
-        if not self._in_step:
+        was_stored, self.spans = not self.spans, []
+        if not (self._in_step and was_stored):
+            self.rewind()
             await self._seek_to_store(consumer)
         try:
             batch = await consumer.fetch(most)

@@ -24,6 +24,7 @@ from events.values import WARSAW
 from service import kafka
 from service.operations import gaps
 from service.operations.dead_letters import conflict_reason, dead_letter
+from service.roles.custodian import Custodian
 from service.roles.feed import FedConsumer, Feed
 from service.runtime import Runtime
 from service.settings import Settings
@@ -107,7 +108,8 @@ class Intake:
 
     async def run(self) -> None:
         async with self._wire:
-            await asyncio.gather(self.runtime.loop("intake", self._consume), self.runtime.loop("topics", self._watch))
+            loops = self.runtime.loop("intake", self._consume), self.runtime.loop("topics", self._watch)
+            await asyncio.gather(*loops, Custodian(self.runtime).run())
 
     async def handle(self, records: Sequence[ConsumerRecord]) -> None:
         """A batch that is not stored is fetched again, from the store's positions."""

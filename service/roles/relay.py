@@ -13,6 +13,7 @@ from service.custody import standing
 from service.custody.clearing import clear
 from service.custody.journal import JournalMoved, Writer
 from service.custody.standing import Barred
+from service.roles.custodian import Custodian
 from service.roles.sending import Sending
 from service.runtime import Runtime
 from service.settings import Settings
@@ -90,7 +91,7 @@ class Relay:
     async def run(self, drained: asyncio.Event) -> None:
         """When the process stops, it still sends what the workers issue until `drained` is set."""
         lanes = _Lane(self.runtime, "outbox", relay_documents), _Lane(self.runtime, "letters", relay_letters)
-        await asyncio.gather(*(lane.run(drained) for lane in lanes))
+        await asyncio.gather(*(lane.run(drained) for lane in lanes), Custodian(self.runtime).run())
 
 
 class _Lane:

@@ -9,6 +9,9 @@ import pytest
 
 from projections.shared import SharedCache
 from service import database
+from service.roles.intake import Intake
+from service.roles.relay import Relay
+from service.runtime import Runtime
 from service.settings import Settings
 from tests.support import estate
 from tests.support.events import LOWER, amendment, assert_deltas_add_up, charges, reading, write
@@ -57,6 +60,7 @@ async def stop(deployment):
 
 
 @broker
+@pytest.mark.apache_kafka
 async def test_a_second_store_takes_nothing_until_it_takes_over_on_purpose(deployment, new_database):
     await deployment.serve()
     staging = deployment.on(await new_database())
@@ -91,6 +95,7 @@ async def test_an_older_export_reads_back_what_operators_and_senders_did_since(
 
 
 @broker
+@pytest.mark.apache_kafka
 async def test_a_copy_beside_its_live_original_is_a_second_store(deployment, outdated, new_database):
     copy = await restored(deployment, new_database, outdated)
     await barred(copy, "another copy of this store")
@@ -103,6 +108,7 @@ async def test_a_copy_beside_its_live_original_is_a_second_store(deployment, out
 
 
 @broker
+@pytest.mark.apache_kafka
 async def test_a_database_that_goes_back_under_the_running_service_catches_up(deployment, postgres):
     url, name = deployment.settings.database, deployment.settings.database.rpartition("/")[2]
     await deployment.serve(guard_bills=0)
@@ -162,3 +168,18 @@ async def test_the_cache_of_shared_facts_starts_again_when_positions_are_used_ag
             store.cache = cache
             await billed(store)
             assert [charges(d)["distribution_variable"] for d in await store.bill(amendment(rate))] == [variable]
+
+
+@broker
+async def test_intake_and_the_relay_clear_the_store_when_a_program_runs_them_alone(deployment):
+    async with database.session(deployment.settings, create=True) as connection:
+        await billed(Store(deployment.settings, connection))
+    await deployment.send(HIGHER)
+    runtime, drained = Runtime(deployment.settings, await database.open_pool(deployment.settings)), asyncio.Event()
+    running = asyncio.gather(Intake(runtime).run(), Relay(runtime).run(drained))
+    await deployment.until_status(lambda status: status.consumer_lag == status.outbox == 0)
+    runtime.stop()
+    drained.set()
+    await running
+    await runtime.pool.close()
+    assert await booked_once(deployment) == ["250"]

@@ -127,7 +127,7 @@ async def test_every_route_needs_a_token_and_every_action_the_operators(store):
         paths = (await http.get("/openapi.json")).json()["paths"]
         assert len(paths) > 20
         for path, methods in paths.items():
-            url = path.format(point="P", bill="B", letter="L", position=1, replay_id=1, verdict="approve")
+            url = path.format(point="P", bill="B", letter="L", gap="G", position=1, replay_id=1, verdict="approve")
             for method in methods:
                 codes = [
                     (await http.request(method, url, headers=bearer(t))).status_code for t in ("x", "reads", "acts")

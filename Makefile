@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PYTEST := $(BIN)/pytest -q -n 2
+PYTEST := $(BIN)/pytest -q -n 3
 
 .PHONY: demo install test test-kafka test-pgbouncer test-browser test-install lint mutate chaos bench schemas
 
@@ -10,6 +10,7 @@ demo: .venv/.demo
 install: .venv/.dev
 
 test: .venv/.dev
+	$(BIN)/python -m compileall -q events projections service
 	$(PYTEST)
 
 # Needs Java 17 and Maven.

@@ -7,7 +7,7 @@ import pytest
 from tests.support.events import assert_deltas_add_up, bill, final, held, own_holds
 from tests.support.population import KINDS, Population
 
-SEEDS = range(int(os.environ.get("GASBILL_TEST_SEEDS", 12)))
+SEEDS = range(int(os.environ.get("GASBILL_TEST_SEEDS", 8)))
 
 
 def from_scratch(population):

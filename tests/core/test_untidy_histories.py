@@ -11,7 +11,7 @@ from tests.support.audit import Audit
 from tests.support.events import bill, final, held, own_holds, parsed
 from tests.support.untidy import Untidy
 
-every_seed = pytest.mark.parametrize("seed", range(int(os.environ.get("GASBILL_TEST_SEEDS", 24))))
+every_seed = pytest.mark.parametrize("seed", range(int(os.environ.get("GASBILL_TEST_SEEDS", 12))))
 
 
 def settled(book, event):

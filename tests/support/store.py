@@ -2,8 +2,6 @@
 
 import asyncio
 import json
-import os
-import sys
 
 from events import store
 from events.parsing import parse_event
@@ -12,6 +10,7 @@ from service import database
 from service.operations import replay
 from service.roles import fan_out, guard
 from service.roles.worker import work_batch
+from tests.support.commands import gasbill
 from tests.support.events import calorific, january, run
 
 
@@ -21,12 +20,8 @@ def rows_of(events):
 
 async def command(environment, *arguments, code=0):
     """Runs `gasbill`, checks its exit code, and returns what it printed."""
-    process = await asyncio.create_subprocess_exec(
-        sys.executable, "-m", "service", *map(str, arguments),
-        env=os.environ | environment, stdout=asyncio.subprocess.PIPE, stderr=asyncio.subprocess.PIPE,
-    )  # fmt: skip
-    output, errors = (stream.decode() for stream in await process.communicate())
-    assert process.returncode == code, errors + output
+    exit_code, output, errors = await asyncio.to_thread(gasbill, environment, arguments)
+    assert exit_code == code, errors + output
     assert "Traceback" not in errors
     return output if code < 2 else errors
 

@@ -102,7 +102,10 @@ class Settings(BaseSettings):
     def kafka_servers(self) -> list[str]:
         if not self.kafka:
             raise Refused("set GASBILL_KAFKA to the bootstrap servers, such as localhost:9092")
-        return [server.strip() for server in self.kafka.split(",")]
+        servers = [server.strip() for server in self.kafka.split(",")]
+        if odd := [server for server in servers if server.count(":") == 1 and not server.partition(":")[2].isdecimal()]:
+            raise Refused(f"GASBILL_KAFKA must list host:port, such as localhost:9092, not {odd[0]!r}")
+        return servers
 
 
 def is_loopback(host: str) -> bool:

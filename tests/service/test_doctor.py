@@ -39,3 +39,11 @@ async def test_it_says_what_to_change(deployment):
     assert found.keys() == {"synchronous_commit", topic("bills"), topic("notices")}
     assert "cleanup.policy=delete" in found[topic("bills")]
     assert "retention.ms is 0.0 days" in output
+
+
+@pytest.mark.parametrize("address", ["127.0.0.1:9O92", "PLAINTEXT://127.0.0.1"])
+async def test_a_mistyped_address_is_named(address):
+    assert (
+        "must list host:port"
+        in failures(await command({"GASBILL_KAFKA": address}, "doctor", "--json", code=1))["Kafka"]
+    )

@@ -37,7 +37,8 @@ class Faults:
     def __init__(self, chance, services, estate, settings):
         self.chance, self.services, self.estate = chance, services, estate
         self.settings, self.counts = settings, Counter()
-        self.unexpected_exits, self._backup, self._restarting = [], None, None
+        self.unexpected_exits, self._restarting = [], None
+        self._backup, self._since_restore = estate.folder / "backup", 0
 
     def plan(self, count):
         """Every kind at least once, and then by weight. A restore comes late enough to have something to lose."""
@@ -47,9 +48,10 @@ class Faults:
 
     async def inject(self, name):
         self.check_alive()
-        if self._backup is None:
+        if self._since_restore in (0, 6):  # the first may be from before the store has caught up
             await self._take_backup()
         self.counts[name] += 1
+        self._since_restore += 1
         await getattr(self, name)(self.chance.choice(self.services))
 
     async def finish(self):
@@ -144,7 +146,7 @@ class Faults:
 
     async def _take_backup(self):
         """A dump and an export in turn."""
-        postgres, self._backup = self.estate.postgres, self.estate.folder / "backup"
+        postgres = self.estate.postgres
         if self.counts["restore_older_backup"] % 2:
             await command({"GASBILL_DATABASE": postgres.url(DATABASE)}, "export", "log", "-o", self._backup)
         else:
@@ -161,7 +163,7 @@ class Faults:
         await estate.administer(
             f"DROP DATABASE {DATABASE} WITH (FORCE)", f"ALTER DATABASE restored RENAME TO {DATABASE}"
         )
-        self._backup = None
+        self._since_restore = 0
 
     @staticmethod
     async def _run(*arguments):

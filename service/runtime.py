@@ -28,10 +28,10 @@ class Runtime:
     shared: SharedCache = field(default_factory=SharedCache)
     stopping: asyncio.Event = field(default_factory=asyncio.Event)
     troubles: dict[str, str] = field(default_factory=dict)
-    tenure: str | None = None  # set while the store is cleared to use its topics
-    has_custodian: bool = False
     _failures: dict[str, int] = field(default_factory=lambda: defaultdict(int))
     _wakers: dict[str, asyncio.Event] = field(default_factory=lambda: defaultdict(asyncio.Event))
+    tenure: str | None = None  # set while the store is cleared to use its topics
+    has_custodian: bool = False
 
     def stop(self) -> None:
         self.stopping.set()

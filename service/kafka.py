@@ -127,6 +127,16 @@ class Unread:
     end: int
 
 
+async def group_members(settings: Settings) -> list[str]:
+    """The ids of the consumer group's members. Each starts with its client's id."""
+    async with admin(settings) as client:
+        (answer,) = await client.describe_consumer_groups([settings.consumer_group])
+    error, name, _, _, _, members, *_ = answer.groups[0]
+    if error:
+        raise for_code(error)(name)
+    return [member[0] for member in members]
+
+
 async def committed(settings: Settings) -> dict[Place, int]:
     """The consumer group's offsets. They are for lag tools, and for a store that has no positions of its own yet."""
     async with admin(settings) as client:

@@ -5,7 +5,7 @@ import logging
 from dataclasses import dataclass, field, replace
 
 from aiokafka import AIOKafkaProducer
-from aiokafka.errors import KafkaError, for_code
+from aiokafka.errors import KafkaError
 
 from events import positions, store
 from events.store import CHANNEL, Connection, Lock
@@ -121,12 +121,8 @@ class Clearing:
             raise Waiting(waiting)
 
     async def _rivals(self) -> bool:
-        async with kafka.admin(self.settings) as client:
-            (answer,) = await client.describe_consumer_groups([self.settings.consumer_group])
-        error, name, _, _, _, members, *_ = answer.groups[0]
-        if error:
-            raise for_code(error)(name)
-        return any(not member[0].startswith(f"gasbill-{self.standing.token}") for member in members)
+        members = await kafka.group_members(self.settings)
+        return any(not member.startswith(f"gasbill-{self.standing.token}") for member in members)
 
     async def open_log(self) -> None:
         """To this transaction alone, until it commits."""

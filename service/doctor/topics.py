@@ -51,10 +51,8 @@ async def _configs(settings: Settings, names: list[str]) -> dict[str, dict[str, 
 async def _group(settings: Settings) -> Finding:
     name = settings.consumer_group
     try:
-        async with asyncio.timeout(_SECONDS), kafka.admin(settings) as client:
-            (answer,) = await client.describe_consumer_groups([name])
-        if error := answer.groups[0][0]:
-            raise for_code(error)(name)
+        async with asyncio.timeout(_SECONDS):
+            await kafka.group_members(settings)
     except (KafkaError, OSError) as failure:
         is_starting = isinstance(failure, KafkaError) and failure.retriable
         advice = "try again in a moment" if is_starting else "grant Read on the group"

@@ -70,6 +70,7 @@ class ContractStarted(ContractEvent, ContractFields):
     start: Day = Field(alias="from")
     customer: Name
     area: Name
+    billed_until: Day | None = Field(None, description="Another system billed the time before this day")
 
     @model_validator(mode="after")
     def _has_a_tariff(self) -> Self:

@@ -5,6 +5,7 @@ from datetime import date
 from projections.core.bills.due import Due, due_from
 from projections.core.calendar import EARLIEST
 from projections.core.corrections.between_bills import keep_in_step
+from projections.core.corrections.billed_elsewhere import changed_histories
 from projections.core.corrections.ledger import Ledger
 from projections.core.corrections.waivers import waive
 from projections.core.facts.point import Point
@@ -21,4 +22,5 @@ def calculate(point: Point, ledger: Ledger, first_day: date = EARLIEST) -> Due:
     periods = [draft for draft in due.drafts if draft.kind == "period"]
     waive(point, due.contracts, periods, [e for e in ledger.values() if e.version and e.kind == "period"])
     due.settle()
+    due.notices += changed_histories(point, first_day)
     return due

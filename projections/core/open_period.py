@@ -14,7 +14,9 @@ def running_estimates(point: Point, today: date) -> list[Json]:
     """For each contract, the `data` that a bill or a hold would have if the period ended today. Nothing is issued."""
     issuer, found = Issuer(point.name, "", point.catalog.position), []
     contracts, _ = qualified_contracts(point, today)
-    for contract in (contract for contract in contracts if contract.start < today <= contract.end):
+    for contract in (
+        contract for contract in contracts if max(contract.start, contract.billed_until) < today <= contract.end
+    ):
         start, _ = next(contract.periods(point.reading_days, after=today - DAY))
         draft = period_draft(point, contract, start, today)
         if draft.hold:

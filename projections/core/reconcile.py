@@ -36,6 +36,7 @@ def reconcile(
     calculation = calculate(point, ledger, first_day)
     drafts = {draft.bill: draft for draft in calculation.drafts}
     billed_until = max([max(d.end, d.start + DAY, d.looks_until) for d in drafts.values()], default=EARLIEST)
+    billed_until = max([billed_until, *(contract.billed_until for contract in point.contracts)])
     outcome = Outcome(calculation.next_due, billed_until, len(drafts))
     issuer, causes = Issuer(point.name, time, point.catalog.position), Causes(point, first_day)
     notices = {notice.key: notice for notice in calculation.notices}

@@ -66,6 +66,8 @@ class Instalments:
             if first > self.through:
                 self.next_due = min(self.next_due, first)
                 return
+            if first < self.contract.billed_until:
+                continue
             # Forecasts are made once a year, so that new readings do not keep correcting instalments.
             made_on = add_months(start, whole_months(start, first) // 12 * 12)
             if draft := self._instalment(plan, first, last, made_on, rule):

@@ -6,6 +6,7 @@ from datetime import date
 from events import limits
 from events.payloads.contracts import AdvancesAgreed
 from projections.core.bills.advances import Instalments
+from projections.core.bills.handover import is_billed_elsewhere, unread_handover
 from projections.core.bills.one_offs import one_off_draft, one_off_events
 from projections.core.bills.pricing import period_draft
 from projections.core.calendar import EARLIEST, LATEST
@@ -42,21 +43,26 @@ def due_from(point: Point, first_day: date) -> Due:
     contracts, changes_of_group = qualified_contracts(point, point.through)
     due = Due(contracts=contracts)
     for stated, contract in zip(point.contracts, contracts, strict=True):
-        billed_until = _add_periods(due, point, contract, first_day)
+        since = max(first_day, contract.billed_until)
+        billed_until = _add_periods(due, point, contract, since)
         if point.facts.stated(AdvancesAgreed):
             _add_instalments(due, point, contract)
         if len(due.drafts) > limits.DOCUMENTS_A_PASS:
             raise TooMuchAtOnce(f"more than {limits.DOCUMENTS_A_PASS} bills are due at once; check its dates")
-        if billed_until >= max(first_day, contract.start):
+        if billed_until >= max(since, contract.start) and billed_until > contract.billed_until:
             # A notice is published with the bill that reaches its day.
             notices = [notice for notice in changes_of_group if notice.contract == contract.name]
-            notices += flags(point, stated, first_day, billed_until)
-            due.notices += [notice for notice in notices if first_day <= notice.day <= billed_until]
+            notices += flags(point, stated, since, billed_until)
+            if since == contract.billed_until:
+                notices += unread_handover(point, contract)
+            due.notices += [notice for notice in notices if since <= notice.day <= billed_until]
     for event in one_off_events(point):
         if event.data.on > point.through:
             due.next_due = min(due.next_due, event.data.on)
         elif event.data.on >= first_day:
-            due.drafts.append(one_off_draft(point, event, contracts))
+            draft = one_off_draft(point, event, contracts)
+            if not is_billed_elsewhere(point, draft):
+                due.drafts.append(draft)
     return due
 
 
@@ -80,5 +86,5 @@ def _add_instalments(due: Due, point: Point, contract: Contract) -> None:
     plan.hold_periods(due.periods(contract))
     due.plans.append(plan)
     due.drafts += plan.drafts
-    due.notices += [notice for notice in plan.notices if notice.day <= point.through]
+    due.notices += [notice for notice in plan.notices if contract.billed_until <= notice.day <= point.through]
     due.next_due = min([due.next_due, plan.next_due, *(n.day for n in plan.notices if n.day > point.through)])

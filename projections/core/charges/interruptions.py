@@ -48,6 +48,8 @@ def interruptions(period: Period) -> Iterator[Line]:
     """The month's fixed fee × started days ÷ the month's days, or × hours ÷ the month's hours."""
     start, end = period.owned_months()
     contract = period.contract
+    if period.start == contract.billed_until:  # the other system took the month's fee, but not the rest of its days
+        start, end = period.start, min(next_month(period.end - DAY), contract.tenure(period.start)[1])
     if start == end or not any(conditions.small for _, _, conditions in contract.parts(start, end)):
         return
     opens, closes = period.span(*contract.tenure(period.start))

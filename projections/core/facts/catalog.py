@@ -68,8 +68,9 @@ class Runs:
     """Runs for all points. Each counts for the points that were known when it was stored."""
 
     def __init__(self, events: Folded) -> None:
+        self._all = events.stated(BillingRun)
         self._furthest: list[Event[BillingRun]] = []
-        for run in events.stated(BillingRun):
+        for run in self._all:
             while self._furthest and self._furthest[-1].data.through <= run.data.through:
                 self._furthest.pop()
             self._furthest.append(run)
@@ -78,6 +79,10 @@ class Runs:
     def furthest_after(self, position: int) -> Event[BillingRun] | None:
         index = bisect_right(self._positions, position)
         return self._furthest[index] if index < len(self._furthest) else None
+
+    def first_reaching(self, day: date, after: int) -> Event[BillingRun] | None:
+        later = self._all[bisect_right(self._all, after, key=lambda run: run.position) :]
+        return next((run for run in later if run.data.through >= day), None)
 
 
 @dataclass

@@ -32,7 +32,7 @@ class Contract:
     """The first terms reach back and the last reach on without end, so every day has a calendar.
 
     `fellows` are the point's contracts that bill the same gas, at any time, this one included; `previous` is the one
-    in force on the day before this one starts.
+    in force on the day before this one starts. Another system billed the days before `billed_until`.
     """
 
     name: str
@@ -44,6 +44,7 @@ class Contract:
     _known: list[Conditions]
     fellows: Sequence["Contract"] = ()
     previous: "Contract | None" = None
+    billed_until: date = EARLIEST
 
     def with_terms(self, terms: list[Terms]) -> "Contract":
         return replace(self, terms=terms, _known=[])
@@ -155,7 +156,7 @@ class Contract:
         monthly = all(terms.fields.cycle != "readings" for terms in self.terms)
         if monthly and after > start:
             start = max(start, month_of(after))
-        breaks = [*self.changes_of("customer", "area"), self.end]
+        breaks = sorted([*self.changes_of("customer", "area"), self.billed_until, self.end])
         while start < self.end:
             end = next_month(start) if monthly else self._period_end(start, reading_days)
             end = min(end, breaks[bisect_right(breaks, start)])
@@ -191,6 +192,8 @@ def contracts_of(events: Folded, catalog: Catalog) -> list[Contract]:
                 own.fields = own.fields.model_copy(update={"capacity": whole})
         if start < end:
             contracts.append(Contract(name, start, end, terms, ended, catalog, []))
+            if (billed_until := started.data.billed_until) and billed_until > start:
+                contracts[-1].billed_until = billed_until
     return sorted(contracts, key=lambda contract: (contract.start, contract.name))
 
 

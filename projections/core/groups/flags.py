@@ -29,7 +29,7 @@ def flag(
 def flags(point: Point, contract: Contract, start: date, until: date) -> Iterator[Notice]:
     """Those dated `start` to `until`. `contract` is as stated, before any automatic group is filled in."""
     until = min(until, contract.end - DAY)
-    changes = {max(terms.start, contract.start) for terms in contract.terms}
+    changes = {max(terms.start, contract.start, contract.billed_until) for terms in contract.terms}
     network = contract.on(until)
     rule = network.rules.qualification
     profile = Profile(point, contract, rule) if rule else None
@@ -41,7 +41,7 @@ def flags(point: Point, contract: Contract, start: date, until: date) -> Iterato
                 yield from _terms(point, contract, day)
     others = [*_capacity_changes(point, contract), *_ignored_declarations(point, contract)]
     if profile and any(terms.fields.hourly for terms in contract.terms):
-        others += _outgrown(profile, contract.start, until)
+        others += _outgrown(profile, max(contract.start, contract.billed_until), until)
     yield from (notice for notice in others if start <= notice.day <= until)
 
 

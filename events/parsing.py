@@ -12,9 +12,11 @@ from pydantic import BaseModel, ValidationError
 from events import limits
 from events.envelope import RESERVED_SOURCES, AnyEvent, Event
 from events.payloads import PAYLOADS
+from events.payloads.contracts import ContractStarted
+from events.payloads.metering import MeterRecorded, RegisterState
 from events.payloads.operations import BillingRun
 from events.payloads.publications import VatRatePublished
-from events.values import parse_instant, quoted
+from events.values import local_date, parse_instant, quoted
 
 Headers = Sequence[tuple[str, bytes | None]]
 _ATTRIBUTES = ("specversion", "id", "source", "type", "subject", "time")
@@ -27,7 +29,7 @@ class BadEvent(ValueError):
 
 
 def parse_event(raw: bytes | None, today: date | None = None) -> tuple[AnyEvent, str]:
-    """A structured CloudEvent and the text to store. With `today`, a run far in the future is refused."""
+    """A structured CloudEvent and the text to store. With `today`, what lies far in the future is refused."""
     found, text = _decode(raw)
     if type(found) is not dict:
         raise BadEvent("an event must be a JSON object")
@@ -55,11 +57,31 @@ def parse_event(raw: bytes | None, today: date | None = None) -> tuple[AnyEvent,
         data = model.__pydantic_validator__.validate_python(fields)
     except ValidationError as error:
         raise BadEvent(f"{event_type}: {describe(error, model)}") from None
-    if model is BillingRun and today and data.through > today + timedelta(limits.RUN_DAYS_AHEAD):
-        raise BadEvent(f"billing.run: through {data.through} is more than {limits.RUN_DAYS_AHEAD} days in the future")
     if model is VatRatePublished and subject not in ("gas", "standard"):
         raise BadEvent(f'{event_type}: the subject must be "gas" or "standard", not {quoted(subject)}')
-    return Event(source, event_id, subject, time, data), text
+    event = Event(source, event_id, subject, time, data)
+    if today and (fault := too_far_ahead(event, today)):
+        raise BadEvent(f"{event_type}: {fault}")
+    return event, text
+
+
+def too_far_ahead(event: AnyEvent, today: date) -> str | None:
+    """A mistyped year would spread a reading over decades, or let an event overrule all its corrections."""
+    data, days = event.data, limits.RUN_DAYS_AHEAD
+    limit = today + timedelta(days)
+    if isinstance(data, RegisterState) and data.at > limit:
+        found = f"at {data.at}"
+    elif isinstance(data, MeterRecorded) and data.days()[1] > limit + timedelta(1):
+        found = f"the end of the recording from {data.days()[0]}"
+    elif isinstance(data, BillingRun) and data.through > limit:
+        found = f"through {data.through}"
+    elif event.time.date() >= limit and local_date(event.time) > limit:
+        found = f"time {local_date(event.time)}"
+    elif isinstance(data, ContractStarted) and ((data.billed_until or today) - today).days > limits.HANDOVER_DAYS_AHEAD:
+        found, days = f"billed_until {data.billed_until}", limits.HANDOVER_DAYS_AHEAD
+    else:
+        return None
+    return f"{found} is more than {days} days in the future"
 
 
 def _with_plain_data(found: dict[str, Any]) -> bytes:

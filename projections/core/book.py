@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, date
 
 from events.bundled import bundled_events
-from events.envelope import OPERATOR_SOURCE, AnyEvent, Event, Json
+from events.envelope import BUNDLED_SOURCE, OPERATOR_SOURCE, AnyEvent, Event, Json
 from events.parsing import BadEvent
 from events.payloads.incidents import RestrictionImposed
 from events.payloads.metering import MeterRead, MeterRecorded, RegisterState
@@ -13,6 +13,12 @@ from events.payloads.one_offs import OneOff
 from events.payloads.operations import ALL_POINTS, BillingRun, EventRetracted
 from events.routing import is_listable, is_shared, relevant_until
 from projections.core.calendar import EARLIEST, LATEST
+from projections.core.checks.names import nearest
+from projections.core.checks.overruled import fates
+from projections.core.checks.publications import unmatched_publications
+from projections.core.checks.typos import Doubt, doubts_about
+from projections.core.checks.unmatched import NO_CONTRACT, Unmatched, unmatched_at, with_namesakes
+from projections.core.checks.uses import Uses, add_uses
 from projections.core.corrections import scope
 from projections.core.corrections.between_bills import binds_other_bills
 from projections.core.corrections.ledger import Ledger
@@ -20,6 +26,8 @@ from projections.core.facts.catalog import Catalog, SharedFacts
 from projections.core.facts.point import Point
 from projections.core.holds import NeedsHistory, TooMuchAtOnce
 from projections.core.reconcile import Outcome, reconcile
+
+_SUGGESTED = 20  # each takes a look at every point's name
 
 
 @dataclass
@@ -30,6 +38,7 @@ class _Account:
     seen: int = 0
     recorders: list[str] = field(default_factory=list)
     readings_from: date = EARLIEST
+    uses: Uses = field(default_factory=dict)
 
 
 class Book:
@@ -80,6 +89,7 @@ class Book:
                 except TooMuchAtOnce as error:
                     raise BadEvent(f"point {name}: {error}") from None
                 account.ledger |= outcome.entries
+                account.uses = outcome.uses
                 documents += outcome.documents
         self._touched, self._all_touched = set(), False
         return documents
@@ -99,11 +109,45 @@ class Book:
             run = BillingRun.model_construct(through=max(days))
             self.add(Event(OPERATOR_SOURCE, "implied-run", ALL_POINTS, self._latest, run))
 
+    def point(self, name: str) -> Point:
+        account = self._accounts.get(name) or _Account()
+        known_since = account.events[0].position if account.events else 0
+        return Point(name, self._events(account), self._shared.at(len(self._stored)), known_since)
+
+    def unmatched(self, today: date) -> list[Unmatched]:
+        """Call it after `settle`, which finds the groups in use."""
+        found = [one for name in sorted(self._accounts) for one in unmatched_at(self.point(name), today)]
+        with_contracts = [name for name, account in self._accounts.items() if account.uses]
+        namesakes: dict[str, list[tuple[str, str]]] = {one.target[1]: [] for one in found if one.target}
+        for event in self._stored.values() if namesakes else ():
+            namesakes.get(event.id, []).append((event.subject, event.source))
+        for one in [one for one in found if one.reason == NO_CONTRACT][:_SUGGESTED]:
+            one.nearest = nearest(one.subject, with_contracts)
+        judged = (with_namesakes(one, namesakes[one.target[1]]) if one.target else one for one in found)
+        return [*filter(None, judged), *unmatched_publications(self._shared.at(len(self._stored)), self._uses(), today)]
+
+    def doubts(self) -> list[Doubt]:
+        """About the shared facts that stand, each beside those before it."""
+        published = [e for e in self._stored.values() if is_shared(e) and e.source != BUNDLED_SOURCE]
+        replaced = fates([*published, *(e for e in self._stored.values() if isinstance(e.data, EventRetracted))])
+        standing = (event for event in published if event not in replaced)
+        found = doubts_about(standing, self._shared.at(len(bundled_events())), self._uses())
+        return [doubt for doubts in found.values() for doubt in doubts]
+
+    def _uses(self) -> Uses:
+        uses: Uses = {}
+        for account in self._accounts.values():
+            add_uses(uses, account.uses)
+        return uses
+
+    def _events(self, account: _Account) -> list[AnyEvent]:
+        if not account.listed_by:
+            return account.events
+        listing = (event for subject in account.listed_by for event in self._accounts[subject].events)
+        return sorted([*account.events, *filter(is_listable, listing)], key=lambda event: event.position)
+
     def _reconcile(self, name: str, account: _Account) -> Outcome:
-        events = account.events
-        if account.listed_by:
-            listing = (event for subject in account.listed_by for event in self._accounts[subject].events)
-            events = sorted([*events, *filter(is_listable, listing)], key=lambda event: event.position)
+        events = self._events(account)
         catalog, known_since, time = (
             self._shared.at(len(self._stored)),
             account.events[0].position,

@@ -8,6 +8,7 @@ from events import limits
 from events.envelope import Json
 from projections.core.calculation import calculate
 from projections.core.calendar import DAY, EARLIEST
+from projections.core.checks.uses import Uses, uses_of
 from projections.core.corrections.causes import Causes
 from projections.core.corrections.documents import Issuer, notice_digest, references
 from projections.core.corrections.ledger import CANCELLED, NOTICE, Entry, Ledger, entry_after, key_of
@@ -27,6 +28,7 @@ class Outcome:
     checked: int
     documents: list[Json] = field(default_factory=list)
     entries: Ledger = field(default_factory=dict)
+    uses: Uses = field(default_factory=dict)
 
 
 def reconcile(
@@ -37,7 +39,7 @@ def reconcile(
     drafts = {draft.bill: draft for draft in calculation.drafts}
     billed_until = max([max(d.end, d.start + DAY, d.looks_until) for d in drafts.values()], default=EARLIEST)
     billed_until = max([billed_until, *(contract.billed_until for contract in point.contracts)])
-    outcome = Outcome(calculation.next_due, billed_until, len(drafts))
+    outcome = Outcome(calculation.next_due, billed_until, len(drafts), uses=uses_of(calculation.contracts))
     issuer, causes = Issuer(point.name, time, point.catalog.position), Causes(point, first_day)
     notices = {notice.key: notice for notice in calculation.notices}
     found: list[tuple[date, int, Json]] = []

@@ -141,6 +141,9 @@ class SharedFacts:
                     copy.add(event, effective)
         return copy
 
+    def subjects(self) -> list[str]:
+        return sorted(self._streams)
+
     def has_publications(self, subject: str) -> bool:
         stream = self._streams.get(subject)
         return bool(stream and any(not isinstance(event.data, EventRetracted) for event in stream.events))
@@ -230,6 +233,9 @@ class Catalog:
         default = self.shared.default_rules
         assert default, "every log starts with the bundled tariffs"
         return self.shared.view("tariff", name, self.position, lambda events: Tariff(name, events, default))
+
+    def facts(self, subject: str) -> Folded:
+        return self.shared.view("facts", subject, self.position, lambda events: events)
 
     def area(self, name: str) -> Area:
         return self.shared.view("area", name, self.position, Area)

@@ -183,7 +183,8 @@ def contracts_of(events: Folded, catalog: Catalog) -> list[Contract]:
     for started in events.latest(ContractStarted):
         name, start = started.data.contract, started.data.start
         terms = _terms(started, [event for event in events.stated(ContractChanged) if event.data.contract == name])
-        ended = next((event for event in events.latest(ContractEnded) if event.data.contract == name), None)
+        ends = (e for e in events.stated(ContractEnded) if e.data.contract == name and e.data.on >= start)
+        ended = max(ends, key=Event.precedence, default=None)  # an end before the start is a mistyped date
         months = terms[-1].fields.term_months
         end = min(ended.data.on if ended else LATEST, add_months(start, months) if months else LATEST)
         for own in terms:

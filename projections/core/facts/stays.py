@@ -13,7 +13,7 @@ from projections.core.calendar import EARLIEST, LATEST
 from projections.core.facts.statements import Folded
 
 Bound = Event[MeterInstalled | MeterRemoved]
-_RANK = {"customer": 0, "check": 1, "operator": 2}
+RANK = {"customer": 0, "check": 1, "operator": 2}
 
 
 @dataclass(slots=True)
@@ -39,7 +39,7 @@ def stays_of(events: Folded, recorders: Iterable[str]) -> list[Stay]:
     for event in events.stated(MeterRead):
         by_day = readings[meter_number(event.data.meter)]
         rival = by_day.get(event.data.at)
-        if rival is None or (_RANK[rival.data.by], rival.precedence()) < (_RANK[event.data.by], event.precedence()):
+        if rival is None or (RANK[rival.data.by], rival.precedence()) < (RANK[event.data.by], event.precedence()):
             by_day[event.data.at] = event
     bounds: dict[str, list[Bound]] = defaultdict(list)
     stated: list[Bound] = [*events.stated(MeterInstalled), *events.stated(MeterRemoved)]

@@ -1,17 +1,27 @@
 """Documents as plain text."""
 
 import re
+import sys
+from collections.abc import Sequence
 from datetime import datetime
 
 from events.envelope import Json
 from events.values import WARSAW
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_MOST_WARNINGS = 50
 
 
 def safe(text: str) -> str:
     """A sender's text must not drive the terminal."""
     return _CONTROL.sub("\ufffd", text)
+
+
+def warn(warnings: Sequence[str]) -> None:
+    for warning in warnings[:_MOST_WARNINGS]:
+        print(f"gasbill: warning: {safe(warning)}", file=sys.stderr)
+    if more := len(warnings[_MOST_WARNINGS:]):
+        print(f"gasbill: and {more} more warnings", file=sys.stderr)
 
 
 def period_text(period: Json) -> str:

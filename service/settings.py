@@ -2,7 +2,7 @@
 
 import ipaddress
 import re
-from datetime import time
+from datetime import date, time, timedelta
 from decimal import Decimal
 from typing import Annotated, Literal, Self
 from urllib.parse import quote
@@ -93,6 +93,10 @@ class Settings(BaseSettings):
     @property
     def has_tokens(self) -> bool:
         return bool(self.read_token or self.operator_token)
+
+    def run_through(self, day: date) -> date:
+        """How far that day's run bills."""
+        return day - timedelta(self.grace_days)
 
     def database_url(self) -> str:
         if not self.database:

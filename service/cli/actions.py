@@ -1,8 +1,6 @@
 """Runs, rebuilds, republishing and approvals."""
 
-from datetime import datetime, timedelta
-
-from events.values import WARSAW
+from service import clock
 from service.cli.connected import Call, connected
 from service.cli.reports import print_report
 from service.cli.terminal import actor, print_json, progress_bar, say
@@ -22,7 +20,7 @@ def done(call: Call, text: str, **fields: object) -> None:
 @connected
 async def run(call: Call) -> None:
     given, settings = call.arguments, call.settings
-    through = given.through or datetime.now(WARSAW).date() - timedelta(settings.grace_days)
+    through = given.through or settings.run_through(clock.today())
     run_id = await request_run(call.connection, settings, through, given.point, actor(given), given.now)
     done(call, f"Stored a run through {through} for {given.point or 'all points'}.", id=run_id, through=through)
 

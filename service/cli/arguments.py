@@ -35,6 +35,15 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _column(text: str) -> tuple[str, str]:
+    from service.files.vocabulary import column_named
+
+    try:
+        return column_named(text)
+    except ValueError as error:
+        raise ArgumentTypeError(str(error)) from None
+
+
 Adder = Callable[..., ArgumentParser]
 
 
@@ -56,6 +65,12 @@ def _files(command: ArgumentParser) -> None:
     command.add_argument("--dates", choices=("dmy", "mdy"), help="how tables write 01/02/2025")
     command.add_argument("--decimal", choices=("comma", "point"), help="how tables write 1,087")
     command.add_argument("--encoding", help="for text that is not Unicode or Windows-1250")
+    for name in ("point", "meter", "area"):
+        command.add_argument(f"--{name}", help=f"for tables with no column for the {name}")
+    command.add_argument(
+        "--column", dest="columns", action="append", type=_column, metavar="NAME=HEADER",
+        help="say what a column is, such as register=Licznik; the name ignore leaves it out",
+    )  # fmt: skip
 
 
 def _paging(command: ArgumentParser) -> None:

@@ -1,11 +1,10 @@
 """The commands that only read."""
 
 import sys
-from datetime import datetime
 
 from events.envelope import Json
-from events.values import WARSAW
 from projections.shared import SharedCache
+from service import clock
 from service.cli import DIFFERENCES
 from service.cli.connected import Call, connected
 from service.cli.terminal import print_json, print_table, say
@@ -103,7 +102,7 @@ async def holds(call: Call) -> None:
 
 @connected
 async def estimate(call: Call) -> None:
-    found = await running_estimate(call.connection, SharedCache(), call.arguments.point, datetime.now(WARSAW).date())
+    found = await running_estimate(call.connection, SharedCache(), call.arguments.point, clock.today())
     if call.arguments.json:
         return print_json(found)
     rows = [

@@ -4,7 +4,7 @@ import csv
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from itertools import islice
@@ -26,13 +26,14 @@ def tidy(cell: str) -> str:
     return " ".join(cell.replace("\ufeff", "").replace("\u200b", "").replace("\x1a", "").split())
 
 
-def csv_rows(text: IO[str], path: str) -> Rows:
+def csv_rows(text: IO[str], path: str, mapped: Mapping[str, str] | None = None) -> Rows:
     """The delimiter is the one that makes a header of one of the first lines."""
     head = list(islice(_lines(text, path), 4 * TITLE_ROWS))
     text.seek(0)
 
-    def names_found(delimiter: str) -> int:
-        return max((known_names(line.split(delimiter)) for line in head), default=0)
+    def names_found(delimiter: str) -> tuple[int, int]:
+        rows = [[tidy(cell).strip('"') for cell in line.split(delimiter)] for line in head]
+        return max(((known_names(row, mapped), len(row)) for row in rows), default=(0, 0))
 
     reader = csv.reader(_lines(text, path), delimiter=max(",;\t|", key=names_found), skipinitialspace=True)
     try:

@@ -86,4 +86,5 @@ def as_text(file: IO[bytes], path: str, encoding: str | None = None) -> Iterator
     except UnicodeError as error:
         raise BadFile(path, None, f"not valid {encoding} text ({error}); save it as UTF-8") from None
     finally:
-        text.detach()
+        if not file.closed:  # a reader that was given up is collected after its file
+            text.detach()

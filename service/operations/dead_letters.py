@@ -1,7 +1,6 @@
 """Records that could not be accepted. Each is kept whole in the log, with its reason."""
 
 from base64 import b64decode, b64encode
-from datetime import datetime
 from hashlib import blake2b
 from typing import Any
 
@@ -11,7 +10,7 @@ from events import limits, store
 from events.envelope import OPERATOR_SOURCE, Json
 from events.parsing import BadEvent, parse_record
 from events.store import Connection, Row
-from events.values import WARSAW
+from service import clock
 from service.errors import NotFound, Refused
 from service.operations.paging import Page, checked_limit, key_of, page_of
 
@@ -124,7 +123,7 @@ async def retry(connection: Connection, letter_id: str, by: str, corrected: byte
     headers = [] if corrected else [(h["name"], _decoded(h["value_base64"])) for h in letter["headers"]]
     try:
         raw = corrected or _decoded(letter["raw_base64"])
-        row = store.row_of(*parse_record(raw, headers, datetime.now(WARSAW).date()))
+        row = store.row_of(*parse_record(raw, headers, clock.today()))
     except BadEvent as error:
         raise Refused(f"still refused: {error}") from None
     async with connection.transaction():

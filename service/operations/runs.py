@@ -11,8 +11,7 @@ from events import limits, store
 from events.envelope import OPERATOR_SOURCE, envelope, load_event
 from events.payloads.operations import ALL_POINTS, BillingRun
 from events.store import Connection, Row
-from events.values import WARSAW
-from service import kafka
+from service import clock, kafka
 from service.errors import Refused, Unreachable
 from service.operations.actions import log_action
 from service.operations.history import require_point
@@ -29,7 +28,7 @@ async def request_run(
     connection: Connection, settings: Settings, through: date, point: str | None, by: str, now: bool = False
 ) -> str:
     """Returns the run's id. Unless `now`, it waits for what is still in Kafka, as the daily run does."""
-    if through > datetime.now(WARSAW).date() + timedelta(limits.RUN_DAYS_AHEAD):
+    if through > clock.today() + timedelta(limits.RUN_DAYS_AHEAD):
         raise Refused(f"through {through} is more than {limits.RUN_DAYS_AHEAD} days in the future")
     if settings.kafka and not now:
         try:

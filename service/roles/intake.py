@@ -4,7 +4,7 @@ import asyncio
 import heapq
 import logging
 from collections.abc import Sequence
-from datetime import date, datetime
+from datetime import date
 from functools import partial
 from itertools import groupby
 from typing import Any, cast
@@ -20,8 +20,7 @@ from faststream.security import BaseSecurity, SASLPlaintext, SASLScram256, SASLS
 from events import positions, store
 from events.parsing import BadEvent, parse_record
 from events.store import Connection, Row, Span
-from events.values import WARSAW
-from service import kafka
+from service import clock, kafka
 from service.operations import gaps
 from service.operations.dead_letters import conflict_reason, dead_letter
 from service.roles.custodian import Custodian
@@ -120,7 +119,7 @@ class Intake:
                 return feed.rewind()
             try:
                 async with self.runtime.pool.acquire() as connection:
-                    await store_batch(connection, records, datetime.now(WARSAW).date(), feed.spans)
+                    await store_batch(connection, records, clock.today(), feed.spans)
             except asyncpg.SerializationError:
                 return feed.rewind()
             return feed.stored()

@@ -33,7 +33,7 @@ async def run_if_due(pool: Pool, settings: Settings, slot: datetime) -> bool:
     if not due:
         return False
     await kafka.wait_until_stored(settings, pool)  # or it would estimate what has already been read
-    through = slot.date() - timedelta(settings.grace_days)
+    through = settings.run_through(slot.date())
     async with pool.acquire() as connection:
         await store.append(connection, [run_row(run_id, ALL_POINTS, through, slot)])
     log.info("daily run stored", extra={"through": through})

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import asdict
-from datetime import timedelta
 from io import BytesIO
 from typing import Annotated, Literal
 
@@ -80,7 +79,7 @@ async def preview(runtime: Service, connection: Database, files: File) -> Report
 @router.post("/runs", status_code=202)
 async def run(runtime: Service, connection: Database, given: RunRequest) -> Json:
     """Unless `now` is set, it first waits for the events that are still in Kafka."""
-    through = given.through or today() - timedelta(runtime.settings.grace_days)
+    through = given.through or runtime.settings.run_through(today())
     run_id = await request_run(connection, runtime.settings, through, given.point, given.by, given.now)
     return {"id": run_id, "through": through}
 

@@ -8,7 +8,8 @@ from fastapi import Depends, Path, Query, Request
 from pydantic import StringConstraints
 
 from events.store import Connection
-from events.values import WARSAW, parse_instant
+from events.values import parse_instant
+from service import clock
 from service.errors import Refused
 from service.operations.paging import LARGEST_PAGE
 from service.runtime import Runtime
@@ -42,7 +43,7 @@ def _as_of(
 
 
 def today() -> date:
-    return datetime.now(WARSAW).date()
+    return clock.today()
 
 
 Service = Annotated[Runtime, Depends(runtime_of)]

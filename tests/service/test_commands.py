@@ -15,6 +15,7 @@ from events.payloads import PAYLOADS
 from service import schemas
 from service.cli import main
 from service.settings import Settings
+from tests.support import scenarios
 from tests.support.events import calorific, household, january, write
 
 ROOT = Path(__file__).parents[2]
@@ -40,6 +41,15 @@ def test_input_with_no_run_is_billed_through_its_latest_measurement(gasbill):
     files = [EXAMPLES / name for name in ("contracts.jsonl", "readings.csv", "recordings.csv", "calorific-values.csv")]
     documents = [json.loads(line)["data"] for line in gasbill("bill", *files, "--json").out.splitlines()]
     assert [data["m3"] for data in documents] == ["87", "256", "77", "17129"]  # psg reads whole m³
+
+
+@pytest.mark.parametrize("path", scenarios.COMMAND_FILES, ids=lambda path: path.stem)
+def test_a_table_or_a_mistake_is_billed_reported_or_refused_as_its_scenario_says(gasbill, path):
+    expected = json.loads(path.with_suffix(".expected.json").read_text("utf-8"))
+    arguments = path, *path.parent.glob(f"{path.stem}.csv"), *expected.get("options", ()), "--json"
+    printed = gasbill("bill", *arguments, code=2 if expected.get("refused") else 0)
+    assert not (expected.get("refused") and printed.out)
+    scenarios.assert_expected(path, list(map(json.loads, printed.out.splitlines())), printed.err)
 
 
 def test_a_later_table_corrects_an_earlier_one(gasbill, tmp_path):

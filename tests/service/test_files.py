@@ -6,14 +6,13 @@ import zipfile
 from datetime import date, datetime
 from pathlib import Path
 
-import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from service.errors import Refused
-from service.files.reading import Files
 from tests.support.events import january
+from tests.support.tables import read, workbook
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 PLAIN = "point,meter,at,m3\nŁódź-1,M-1,2025-01-01,1000\nŁódź-1,M-1,2025-02-01,1087\n"
@@ -21,23 +20,8 @@ POLISH = "Punkt poboru;Gazomierz;Data odczytu;Stan\nŁódź-1;M-1;01.01.2025;1 0
 EXPECTED = [("Łódź-1", "M-1", date(2025, 1, 1), 1000), ("Łódź-1", "M-1", date(2025, 2, 1), 1087)]
 
 
-def read(content, **conventions):
-    content = content.encode() if isinstance(content, str) else content
-    return [found.event for found in Files([("f", io.BytesIO(content))], **conventions).events()]
-
-
 def readings(content, **conventions):
     return [(e.subject, e.data.meter, e.data.at, e.data.m3) for e in read(content, **conventions)]
-
-
-def workbook(*rows):
-    book, content = openpyxl.Workbook(), io.BytesIO()
-    book.active.append(["Notes only"])
-    sheet = book.create_sheet("Odczyty")
-    for row in rows:
-        sheet.append(row)
-    book.save(content)
-    return content.getvalue()
 
 
 @pytest.mark.parametrize(("point", "encoding"), [("PÓŁNOC", "cp1250"), ("PÓŁNOC", "utf-8"), ("Львів", "utf-8")])
@@ -87,10 +71,10 @@ def test_a_workbook_gives_the_same_events():
             workbook(["point", "meter", "at", "m3"], [8.01859e21, "M", date(2025, 1, 1), 1]),
             "Odczyty': line 2: .*as text",
         ),
-        (PLAIN.replace(",1087", ","), "line 3: m3: the cell is empty"),
+        (PLAIN.replace("M-1,2025-02", ",2025-02"), "line 3: meter: the cell is empty"),
         (PLAIN.replace("1087", "-5"), "line 3: .*negative"),
         (PLAIN.replace("2025-02-01", "30.02.2025"), "line 3: .*impossible date"),
-        (PLAIN.replace("2025-02-01", "2025-01-01"), "line 3: line 2 gives another value"),
+        (PLAIN.replace("2025-02-01", "2025-01-01"), "line 3: m3: line 2 gives another value"),
         (PLAIN.replace("meter", "metter"), "unknown column 'metter'; did you mean 'meter'"),
         (PLAIN.replace("m3", "Zużycie [kWh]"), "no column for m3"),
         ("hello\n", "no table header"),

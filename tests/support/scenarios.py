@@ -8,7 +8,10 @@ from pathlib import Path
 
 from tests.support.events import assert_deltas_add_up, booked, charges, held, standing
 
-FILES = sorted((Path(__file__).parents[1] / "scenarios").rglob("*.jsonl"))
+_ALL = sorted((Path(__file__).parents[1] / "scenarios").rglob("*.jsonl"))
+# These are about what the command reads and says, and the others about the core.
+COMMAND_FILES = [path for path in _ALL if path.parent.name in ("tables", "mistakes")]
+FILES = [path for path in _ALL if path not in COMMAND_FILES]
 _COMPARED_AS = dict.fromkeys(("m3", "kwh", "wk"), lambda value: Decimal(str(value)))
 _COMPARED_AS |= dict.fromkeys(("start", "end"), datetime.fromisoformat)
 
@@ -24,7 +27,7 @@ def _by_bill(documents):
     return found
 
 
-def assert_expected(path, documents):
+def assert_expected(path, documents, errors=""):
     """Only what the file gives is compared."""
     expected = json.loads(path.with_suffix(".expected.json").read_text("utf-8"))
     assert_deltas_add_up(documents)
@@ -34,7 +37,7 @@ def assert_expected(path, documents):
         assert sum(Decimal(d["m3"]) for d in standing(documents) if d["kind"] == "period") <= expected["m3_at_most"]
     assert set(expected.get("held", ())) <= {name[-10:] for name in held(documents)}
     for words in expected.get("says", ()):
-        assert any(words in (d["data"].get("message") or "") for d in documents)
+        assert words in errors or any(words in (d["data"].get("message") or "") for d in documents)
     if "documents" in expected:
         _assert_documents(expected, documents)
 

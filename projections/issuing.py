@@ -15,6 +15,7 @@ from projections.core.calendar import EARLIEST
 from projections.core.corrections import scope
 from projections.core.corrections.ledger import Entry
 from projections.core.holds import TooMuchAtOnce
+from projections.findings import Findings
 from projections.passes import Pass, PointState, Result
 
 log = logging.getLogger(__name__)
@@ -29,8 +30,9 @@ class Issuing:
     position: int
     _documents: list[tuple[str, str, str, bytes]] = field(default_factory=list)
     _entries: list[tuple[str, Entry]] = field(default_factory=list)
-    _states: list[tuple[str, int, date, date, date, bool]] = field(default_factory=list)
+    _states: list[tuple[str, int, date, date, date, bool, int]] = field(default_factory=list)
     _reshaped: list[tuple[str, list[str], list[str]]] = field(default_factory=list)
+    _findings: Findings = field(default_factory=Findings)
 
     async def add(self, result: Result) -> Sequence[Json]:
         """Returns the documents taken, which is none if the point had to be parked."""
@@ -44,7 +46,7 @@ class Issuing:
         self._documents += rows
         self._entries += [(name, entry) for entry in outcome.entries.values()]
         days = outcome.next_due, outcome.billed_until, scope.readings_needed_from(point)
-        self._states.append((name, point.known_since, *days, result.first_day == EARLIEST))
+        self._states.append((name, point.known_since, *days, result.first_day == EARLIEST, self._findings.add(result)))
         if (point.recorders, point.subjects) != (result.state.recorders, result.state.subjects):
             self._reshaped.append((name, point.recorders, point.subjects))
         if len(self._documents) >= _DOCUMENTS_AT_ONCE:
@@ -53,13 +55,14 @@ class Issuing:
 
     async def finish(self) -> None:
         await self._write_documents()
+        await self._findings.write(self.connection)
         if self._states:
             await self.connection.execute(
-                """UPDATE points SET seen = $7, known_since = new.known_since, next_due = new.next_due, parked = NULL,
-                    readings_from = new.readings_from,
+                """UPDATE points SET seen = $8, known_since = new.known_since, next_due = new.next_due, parked = NULL,
+                    readings_from = new.readings_from, uses = new.uses,
                     billed_until = greatest(new.billed_until, CASE WHEN NOT whole THEN points.billed_until END)
-                FROM unnest($1::text[], $2::bigint[], $3::date[], $4::date[], $5::date[], $6::boolean[])
-                    new (name, known_since, next_due, billed_until, readings_from, whole)
+                FROM unnest($1::text[], $2::bigint[], $3::date[], $4::date[], $5::date[], $6::boolean[], $7::bigint[])
+                    new (name, known_since, next_due, billed_until, readings_from, whole, uses)
                 WHERE point = name AND point = ANY ($1)""",
                 *zip(*self._states, strict=True),
                 self.position,

@@ -11,8 +11,10 @@ from time import monotonic
 from events.envelope import AnyEvent, Json, load_event
 from events.routing import LISTABLE_TYPES
 from events.store import Connection
+from events.values import parse_day
 from projections import bills
 from projections.core.calendar import EARLIEST, LATEST
+from projections.core.checks.unmatched import Unmatched, may_have_unmatched, unmatched_at
 from projections.core.corrections import scope
 from projections.core.corrections.ledger import Ledger
 from projections.core.facts.catalog import Catalog
@@ -42,11 +44,12 @@ class PointState:
     subjects: list[str] = field(default_factory=list)
     listed_by: list[str] = field(default_factory=list)
     readings_from: date = EARLIEST
+    uses: int = 0
 
 
 @dataclass(slots=True)
 class Result:
-    """With an `error` the point could not be calculated, and there is no outcome."""
+    """With an `error` the point could not be calculated. `unmatched` is None where the pass cannot have changed it."""
 
     state: PointState
     first_day: date = EARLIEST
@@ -54,13 +57,14 @@ class Result:
     outcome: Outcome | None = None
     error: Exception | None = None
     events: list[AnyEvent] = field(default_factory=list)
+    unmatched: list[Unmatched] | None = None
 
 
 async def load_states(connection: Connection, names: Sequence[str]) -> list[PointState]:
     rows = await connection.fetch(
         """SELECT name, coalesce(seen, 0), coalesce(known_since, 0), coalesce(recorders, '{}'),
             coalesce(subjects, '{}'), ARRAY(SELECT subject FROM listings WHERE point = name),
-            coalesce(readings_from, $2)
+            coalesce(readings_from, $2), coalesce(uses, 0)
         FROM unnest($1::text[]) name
         LEFT JOIN LATERAL (SELECT * FROM points WHERE point = name OFFSET 0) found ON true""",
         names,
@@ -98,6 +102,10 @@ class Pass:
                     if not result.error:
                         ledger = ledgers[name] | self.overlay[name] if name in self.overlay else ledgers[name]
                         result.point = point = result.point or self.point(result)
+                        if result.first_day == EARLIEST:
+                            result.unmatched = unmatched_at(point, parse_day(self.time))
+                        elif may_have_unmatched(point, result.state.seen):
+                            raise NeedsHistory
                         result.outcome = reconcile(point, ledger, self.time, result.first_day, self.because)
                 except NeedsHistory:
                     again.append(replace(result.state, seen=0, readings_from=EARLIEST))
@@ -124,16 +132,19 @@ class Pass:
             """SELECT n, position, body FROM unnest($1::text[], $2::bigint[], $4::date[])
                 WITH ORDINALITY wanted (name, seen, readings_from, n),
             LATERAL (
-                SELECT position, body FROM events WHERE subject = name AND lane = 'f' AND position <= $3
+                SELECT CASE WHEN type = ANY ($5) THEN counts_from(position) ELSE position END AS position, body
+                FROM events WHERE subject = name AND lane = 'f' AND position <= $3
                 AND (relevant_until IS NULL OR relevant_until >= readings_from OR position > seen)
                 UNION ALL
                 SELECT position, body FROM events
                 WHERE subject = name AND lane = 'r' AND seen > 0 AND position > seen AND position <= $3
-            ) found""",
+                OFFSET 0
+            ) found WHERE position <= $3""",
             [state.name for state in states],
             [state.seen for state in states],
             self._stored_until(),
             [state.readings_from for state in states],
+            LISTABLE_TYPES,
         )
         bodies: list[list[tuple[str, int]]] = [[] for _ in states]
         for number, position, body in rows:
@@ -194,8 +205,8 @@ class Pass:
         found: dict[str, list[AnyEvent]] = defaultdict(list)
         if subjects := list({subject for state in states for subject in state.listed_by}):
             for subject, position, body in await self.connection.fetch(
-                """SELECT subject, position, body FROM events
-                WHERE subject = ANY ($1) AND lane = 'f' AND type = ANY ($2) AND position <= $3""",
+                """SELECT subject, counts_from(position), body FROM events
+                WHERE subject = ANY ($1) AND lane = 'f' AND type = ANY ($2) AND counts_from(position) <= $3""",
                 subjects,
                 LISTABLE_TYPES,
                 self._stored_until(),

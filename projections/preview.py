@@ -11,8 +11,8 @@ from events.routing import is_listable, is_shared
 from events.store import Connection
 from projections.core.corrections.ledger import Ledger
 from projections.core.facts.catalog import Catalog
-from projections.dependents import Dependents
-from projections.passes import Pass, load_states
+from projections.dependents import Dependents, merged, sweep
+from projections.passes import Pass, PointState, Result, load_states
 from projections.reports import Report
 from projections.shared import SharedCache
 
@@ -22,25 +22,29 @@ _SCANNED = 5_000
 
 @dataclass
 class Preview:
-    """`events` are new to the log, or shared facts that are not in effect."""
+    """`events` are new to the log, or shared facts that are not in effect. It stops after about `most_points`."""
 
     connection: Connection
     cache: SharedCache
     events: Sequence[AnyEvent]
+    most_points: int | None = None
+    is_complete: bool = True
 
     async def whole(self, progress: Callable[[int], None] = lambda count: None) -> Report:
         report = Report()
         direct = await self._direct_points()
-        await self.add(report, sorted(direct), progress)
-        # One sweep serves all the shared facts, so that a point that several of them reach counts once.
-        groups = await self._dependents()
+        await self._add_some(report, sorted(direct), progress)
+        groups = merged(await self._dependents())
         after: str | None = ""
-        while after is not None:
-            pages = [await group.page(self.connection, after, _SCANNED) for group in groups]
-            after = min((cursor for _, cursor in pages if cursor), default=None)
-            found = {name for page, _ in pages for name in page if after is None or name <= after}
-            await self.add(report, sorted(found - direct), progress)
+        while after is not None and self.is_complete:
+            found, after = await sweep(self.connection, groups, after, _SCANNED)
+            await self._add_some(report, [name for name in found if name not in direct], progress)
         return report
+
+    async def _add_some(self, report: Report, names: Sequence[str], progress: Callable[[int], None]) -> None:
+        room = len(names) if self.most_points is None else max(0, self.most_points - report.points)
+        self.is_complete &= len(names) <= room
+        await self.add(report, names[:room], progress)
 
     async def add(
         self, report: Report, names: Sequence[str], progress: Callable[[int], None] = lambda count: None
@@ -74,11 +78,11 @@ class Preview:
             extra[state.name] = own[state.name] + [e for s in state.listed_by for e in own[s] if is_listable(e)]
         later = Catalog(shared, catalog.position + len(supposed))
         supposing = Pass(self.connection, later, extra=extra, overlay=backlog, stored_until=catalog.position)
+        await self._suppose(report, supposing, states)
+
+    async def _suppose(self, report: Report, supposing: Pass, states: list[PointState]) -> None:
         async for result in supposing.results(states):
-            if result.outcome:
-                report.add(result.state.name, result.outcome.checked, result.outcome.documents)
-            elif result.error:
-                report.fail(result.state.name, result.error)
+            report_on(report, result)
 
     async def _direct_points(self) -> set[str]:
         names = {event.subject for event in self.events if not is_shared(event)}
@@ -96,6 +100,13 @@ class Preview:
 
 
 _LISTED = "SELECT point FROM listings WHERE subject = ANY ($1)"
+
+
+def report_on(report: Report, result: Result) -> None:
+    if result.outcome:
+        report.add(result.state.name, result.outcome.checked, result.outcome.documents)
+    elif result.error:
+        report.fail(result.state.name, result.error)
 
 
 def _reaches_catalog(event: AnyEvent) -> bool:

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from events.envelope import Json
+from projections.core.checks.typos import Doubt
 from projections.core.exact import grosz_of, money
 
 SHOWN = 500
@@ -36,6 +37,8 @@ class Report(BaseModel):
     by_point: dict[str, str] = {}
     differences: list[Difference] = []
     failures: dict[str, str] = {}
+    doubts: list[Doubt] = Field(default=[], description="Values that look mistyped, each beside its predecessor")
+    batch: int | None = Field(default=None, description="Facts that arrived together have the position of the first")
 
     @property
     def count(self) -> int:
@@ -63,6 +66,9 @@ class Report(BaseModel):
                 self.differences.append(
                     Difference(point=point, bill=data["bill"], type=kind, version=version, reason=reason, **delta)
                 )
+
+    def totals(self) -> "Report":
+        return self.model_copy(update={"by_point": {}, "differences": [], "failures": {}})
 
     def fail(self, point: str, error: BaseException) -> None:
         if len(self.failures) < SHOWN:

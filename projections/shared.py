@@ -28,12 +28,14 @@ class SharedCache:
                 if row["tenure"] != self._tenure:  # the database may have gone back, and used its positions again
                     self.facts, self.passes_know, self._loaded, self._tenure = SharedFacts(), 0, 0, row["tenure"]
                 rows = await connection.fetch(
-                    """SELECT position, effective, (SELECT body FROM events WHERE position = fact.position)
-                    FROM shared_facts fact WHERE effective > $1 AND effective <= $2 ORDER BY effective, position""",
+                    """SELECT position, effective, (
+                        SELECT body FROM events WHERE position = fact.position AND type <> 'restriction.imposed'
+                    ) FROM shared_facts fact WHERE effective > $1 AND effective <= $2 ORDER BY effective, position""",
                     self._loaded,
                     row["latest"],
                 )
-                for event, effective in [(load_event(body, position), effective) for position, effective, body in rows]:
+                # Restrictions only pass through the guard; their points read them.
+                for event, effective in [(load_event(body, at), effective) for at, effective, body in rows if body]:
                     self.facts.add(event, effective)
                 self._loaded = max(self._loaded, row["latest"])
         return self.facts.at(row["reached"])

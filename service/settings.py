@@ -94,6 +94,10 @@ class Settings(BaseSettings):
     def has_tokens(self) -> bool:
         return bool(self.read_token or self.operator_token)
 
+    @property
+    def is_guarded(self) -> bool:
+        return (self.guard_bills, self.guard_zloty) != ("off", "off")
+
     def run_through(self, day: date) -> date:
         """How far that day's run bills."""
         return day - timedelta(self.grace_days)

@@ -1,8 +1,11 @@
 """Runs, rebuilds, republishing and approvals."""
 
+from collections import defaultdict
+
+from projections.shared import SharedCache
 from service import clock
 from service.cli.connected import Call, connected
-from service.cli.reports import print_report
+from service.cli.reports import print_doubts, print_report
 from service.cli.terminal import actor, print_json, progress_bar, say
 from service.descriptions import describe_event
 from service.operations import approvals as guard
@@ -10,7 +13,8 @@ from service.operations import bundled_tariffs
 from service.operations.rebuild import rebuild_read_models
 from service.operations.republish import Range
 from service.operations.republish import republish as queue_again
-from service.operations.runs import request_run
+from service.operations.runs import request_run, tariff_warnings
+from service.printing import warn
 
 
 def done(call: Call, text: str, **fields: object) -> None:
@@ -22,6 +26,7 @@ async def run(call: Call) -> None:
     given, settings = call.arguments, call.settings
     through = given.through or settings.run_through(clock.today())
     run_id = await request_run(call.connection, settings, through, given.point, actor(given), given.now)
+    warn(await tariff_warnings(call.connection, SharedCache(), clock.today()))
     done(call, f"Stored a run through {through} for {given.point or 'all points'}.", id=run_id, through=through)
 
 
@@ -61,19 +66,25 @@ async def approvals(call: Call) -> None:
     waiting = await guard.withheld(call.connection)
     if call.arguments.json:
         return print_json(waiting)
+    batches: dict[int, list[guard.Withheld]] = defaultdict(list)
     for fact in waiting:
-        say(f"Position {fact.position} ({fact.state}): {fact.event['type']} {describe_event(fact.event)}")
-        print_report(
-            fact.preview.model_copy(update={"differences": fact.preview.differences[:10], "by_point": {}}),
-            "Would issue",
-        )
+        batches[fact.preview.batch or fact.position].append(fact)
+    for facts in batches.values():
+        for fact in facts:
+            say(f"Position {fact.position} ({fact.state}): {fact.event['type']} {describe_event(fact.event)}")
+        if len(facts) > 1:
+            say("These arrived together and count together; --together decides on them all.")
+        preview = facts[0].preview
+        print_doubts(preview.doubts)
+        shown = preview.model_copy(update={"differences": preview.differences[:10], "by_point": {}})
+        print_report(shown, "Would issue", "No issued bill changes")
         say()
     return None if waiting else say("No shared fact waits for approval.")
 
 
 async def _decide(call: Call, approved: bool) -> None:
     given = call.arguments
-    await guard.decide(call.connection, given.position, approved, actor(given), given.reason)
+    await guard.decide(call.connection, given.position, approved, actor(given), given.reason, given.together)
     text = "Approved; the workers issue its corrections." if approved else "Rejected; it will not take effect."
     done(call, text, position=given.position, approved=approved)
 

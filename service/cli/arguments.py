@@ -7,6 +7,10 @@ from datetime import date, datetime
 from events.values import parse_day, parse_instant
 
 ROLES = ("intake", "worker", "relay", "scheduler", "http")
+SHEETS = (
+    "contracts", "contract-changes", "contract-ends", "meters", "readings", "recordings", "calorific-values",
+    "old-bills",
+)  # fmt: skip
 _EXIT_CODES = "Exit codes: 0 done, 1 differences or trouble found, 2 refused, 3 a server does not answer."
 
 
@@ -94,7 +98,15 @@ def parser() -> ArgumentParser:
     top.set_defaults(json=False)
     add = _commands(top)
     add("bill", "bill:bill", "bill the events in files, with no server", "files", "json")
-    _tariffs(add("tariffs", "tariffs:listing", "list, show and check tariffs, and turn a file into an event", "json"))
+    command = add("compare", "compare:compare", "compare another system's bills with gasbill's, with no server", "json")
+    command.add_argument("old", metavar="OLD", help="a table of point, from, to, and net or gross")
+    _files(command)
+    command.add_argument("--limit", type=_count, default=50, help="how many differences to print")
+    command = add("template", "template:template", "write an empty sheet with its columns explained")
+    command.add_argument("kind", choices=SHEETS, metavar="KIND", help=", ".join(SHEETS))
+    command.add_argument("--output", "-o", metavar="FILE", help="XLSX or CSV, by its name (default: CSV to stdout)")
+    command.add_argument("--language", choices=("en", "pl"), default="en")
+    _tariffs(add("tariffs", "tariffs:listing", "list, show, compare and check tariffs", "json"))
     command = add("demo", "demo:demo", "start local servers and the service, and bill a small story")
     command.add_argument("--keep", action="store_true", help="stay up, and print the addresses")
     command = add("serve", "serve:serve", "run the service")
@@ -107,12 +119,19 @@ def parser() -> ArgumentParser:
 
 def _tariffs(parent: ArgumentParser) -> None:
     add = _commands(parent, required=False)
-    add("list", "tariffs:listing", "list the bundled tariffs", "json")
+    add("list", "tariffs:listing", "list the versions in the database, or else the bundled ones", "json")
     command = add("show", "tariffs:show", "show a tariff's rates, fees and assumptions", "json")
-    command.add_argument("tariff", help="a bundled tariff's name, or a tariff file")
+    command.add_argument("tariff", help="a tariff's name, or a tariff file")
+    command.add_argument("--on", type=_day, metavar="DATE", help="as in force that day (default: the latest begun)")
     command.add_argument("--group", help="only the groups whose name contains this")
     command.add_argument("--source", action="store_true", help="print the file itself, to start a new tariff from")
-    add("check", "tariffs:check", "check a tariff file").add_argument("tariff", metavar="FILE")
+    command = add("diff", "tariffs:diff", "show what differs between two versions", "json")
+    command.add_argument("tariff", help="a tariff's name")
+    for name in ("old", "new"):
+        command.add_argument(name, metavar=name.upper(), help="a day on which the version is in force, or a file")
+    add("check", "tariffs:check", "check a tariff file, also against its predecessor").add_argument(
+        "tariff", metavar="FILE"
+    )
     add("event", "tariffs:event", "print a tariff file as an event").add_argument("tariff", metavar="FILE")
     command = add("upgrade", "actions:upgrade_tariffs", "preview this release's newer bundled tariffs", "json", "by")
     command.add_argument("--apply", action="store_true", help="also publish them in the store")
@@ -128,10 +147,11 @@ def _queries(add: Adder) -> None:
     command.add_argument("bill", metavar="BILL")
     command.add_argument("--version", type=_count, help="default: the latest")
     add("holds", "queries:holds", "list held bills and what would release them", "json", "paging")
+    add("unmatched", "queries:unmatched", "list events that reach nothing, with the nearest name", "json", "paging")
     add("estimate", "queries:estimate", "price a point's open period so far", "json").add_argument(
         "point", metavar="POINT"
     )
-    add("preview", "imports:preview", "show what the events in files would correct; stores nothing", "files", "json")
+    add("preview", "imports:preview", "show what files would correct and bill; stores nothing", "files", "json")
     command = add("export", "transfer:export", "write the bills as CSV, or the whole log as JSON Lines", "as_of")
     command.add_argument("what", choices=("bills", "log"))
     command.add_argument("--output", "-o", metavar="FILE", help="default: standard output")
@@ -143,6 +163,10 @@ def _queries(add: Adder) -> None:
 def _actions(add: Adder) -> None:
     command = add("ingest", "imports:ingest", "store the events in files", "files", "json", "by")
     command.add_argument("--again", action="store_true", help="restate a table's values that were corrected since")
+    command = add("retract", "imports:retract", "withdraw events, and show what that corrects", "json", "by")
+    command.add_argument("events", nargs="+", metavar="EVENT", help="as displayed: SOURCE/ID, an id, or a position")
+    command.add_argument("--reason", default="", help="why, for the log")
+    command.add_argument("--preview", dest="apply", action="store_false", help="store nothing")
     command = add("run", "actions:run", "store a billing run", "json", "by")
     command.add_argument("--through", type=_day, metavar="DATE", help="default: today less the grace")
     command.add_argument("--point", help="default: all points")
@@ -183,9 +207,9 @@ def _actions(add: Adder) -> None:
     add_waiting = _commands(waiting, required=False)
     add_waiting("list", "actions:approvals", "list them with their previews", "json")
     for verdict, summary in (("approve", "let one take effect"), ("reject", "keep one from ever taking effect")):
-        add_waiting(verdict, f"actions:{verdict}", summary, "json", "by", "reason").add_argument(
-            "position", type=_count
-        )
+        command = add_waiting(verdict, f"actions:{verdict}", summary, "json", "by", "reason")
+        command.add_argument("position", type=_count)
+        command.add_argument("--together", action="store_true", help="also the facts that arrived with it")
 
 
 def _estate(add: Adder) -> None:

@@ -14,8 +14,10 @@ from service.operations.consumption import running_estimate
 from service.operations.explain import Explanation
 from service.operations.explain import explain as explained
 from service.operations.paging import Page
+from service.operations.runs import ending_text
 from service.operations.status import status as current_status
-from service.printing import document_text, local_time, period_text, quantities_text
+from service.operations.unmatched import page as unmatched_page
+from service.printing import document_text, local_time, period_text, quantities_text, reference_text
 
 
 def print_page(call: Call, page: Page, headings: list[str], rows: list[list[object]], empty: str) -> None:
@@ -43,6 +45,7 @@ async def status(call: Call) -> int:
             ("outbox", f"{found.outbox} documents, oldest {found.outbox_age_seconds:.0f} s"),
             *((f"  {name}", f"refused by Kafka: {error}") for name, error in found.refused_by_kafka.items()),
             ("holds", reasons or 0),
+            ("unmatched events", ", ".join(f"{count} {reason}" for reason, count in found.unmatched.items()) or 0),
             ("dead letters", found.dead_letters),
             ("gaps", len(found.gaps)),
             *((f"  {gap.id}", gap.text) for gap in found.gaps),
@@ -51,6 +54,8 @@ async def status(call: Call) -> int:
             *((f"  {point}", error) for point, error in found.parked_points.items()),
         ]
         print_table(["", "now"], rows)
+        for name, day in found.ending_tariffs.items():
+            say(f"\nThe {ending_text(name, day)}.")
         if found.barred:
             say(f"\nThe store issues nothing: {found.barred}.")
         if found.outdated_tariffs:
@@ -86,11 +91,21 @@ async def history(call: Call) -> None:
     given = call.arguments
     page = await log.history(call.connection, given.point, given.as_of, given.after, given.limit)
     rows = [
-        [item["position"], local_time(item["stored_at"]), e["type"], f"{e['source']}/{e['id']}", describe_event(e)]
+        [item["position"], local_time(item["stored_at"]), e["type"], reference_text(e), describe_event(e), _fate(item)]
         for item in page.items
         if (e := item["event"])
     ]
-    print_page(call, page, [">position", "stored", "type", "event", "what"], rows, "Nothing was known then.")
+    print_page(
+        call,
+        page,
+        [">position", "stored", "type", "event", "what", "state"],
+        rows,
+        "Nothing was known then.",
+    )
+
+
+def _fate(item: Json) -> str:
+    return " by ".join(item[name] for name in ("state", "because") if name in item)
 
 
 @connected
@@ -98,6 +113,15 @@ async def holds(call: Call) -> None:
     page = await log.holds(call.connection, None, call.arguments.after, call.arguments.limit)
     rows = [[hold["bill"], hold["reason"], hold["message"]] for hold in page.items]
     print_page(call, page, ["bill", "reason", "what would release it"], rows, "No bill is held.")
+
+
+@connected
+async def unmatched(call: Call) -> None:
+    page = await unmatched_page(call.connection, SharedCache(), call.arguments.after, call.arguments.limit)
+    rows = [[one["subject"], one["reason"], one["count"], one["nearest"], one["message"]] for one in page.items]
+    print_page(call, page, ["subject", "reason", ">events", "nearest", "what"], rows, "No event is unmatched.")
+    if await call.connection.fetchval("SELECT EXISTS (SELECT FROM marks) OR EXISTS (SELECT FROM surveys)"):
+        print("Some points still wait for a worker, so this list can change.", file=sys.stderr)
 
 
 @connected

@@ -14,6 +14,7 @@ from aiokafka.codec import zstd_decode, zstd_encode
 from pydantic import BaseModel
 
 from events import store
+from events.routing import LISTABLE_TYPES
 from events.store import Connection
 from service.custody.standing import Barred, Standing
 from service.operations.dead_letters import RECORDED
@@ -111,12 +112,12 @@ class Writer:
     async def _inputs(self, connection: Connection, target: int) -> list[Entry]:
         """Dead letters come again from the input topics, and one that is too large must not hold up a bill."""
         rows = await connection.fetch(
-            """SELECT position, stored_at, body, CASE WHEN lane = 's' OR type = 'event.retracted' THEN EXISTS (
+            """SELECT position, stored_at, body, CASE WHEN lane = 's' OR type = ANY ($5) THEN EXISTS (
                 SELECT FROM shared_facts fact WHERE fact.position = events.position AND effective = fact.position
             ) ELSE false END
             FROM events WHERE position > $1 AND position <= $2 AND lane <> 'd' AND type <> $3
             ORDER BY position LIMIT $4""",
-            self.journaled, target, RECORDED, _INPUTS_AT_ONCE,
+            self.journaled, target, RECORDED, _INPUTS_AT_ONCE, LISTABLE_TYPES,
         )  # fmt: skip
         return [tuple(row) for row in rows]
 

@@ -5,11 +5,20 @@ from collections.abc import Hashable, Iterator, Sequence
 from datetime import date, datetime, timedelta
 
 from events.envelope import AnyEvent, Event
-from events.payloads.metering import CalorificValueMeasured, MeterRead, MeterRecorded, meter_number
+from events.payloads.contracts import ContractChanged, ContractEnded, ContractStarted
+from events.payloads.metering import (
+    CalorificValueMeasured,
+    MeterInstalled,
+    MeterRead,
+    MeterRecorded,
+    MeterRemoved,
+    meter_number,
+)
 from events.payloads.operations import EventRetracted
 from events.payloads.publications import CalorificValuePublished
 from events.values import WARSAW
 from projections.core.calendar import LATEST
+from projections.core.checks.overruled import fates
 from projections.core.facts.statements import Folded, identity, withdrawn
 
 
@@ -17,8 +26,9 @@ class Standing:
     def __init__(self, stored: Sequence[AnyEvent]) -> None:
         self._values: dict[Hashable, dict[Hashable, object]] = defaultdict(dict)
         gone = withdrawn(Folded(stored).stated(EventRetracted))
+        moved = fates([e for e in stored if isinstance(e.data, MeterInstalled | MeterRemoved | EventRetracted)])
         for event in sorted(stored, key=Event.precedence):
-            if identity(event) not in gone:
+            if identity(event) not in gone and event not in moved:
                 self.add(event)
 
     @staticmethod
@@ -47,6 +57,12 @@ def _values(event: AnyEvent) -> Iterator[tuple[Hashable, object]]:
     data = event.data
     if isinstance(data, MeterRead):
         yield data.key(), data.m3
+    elif isinstance(data, MeterInstalled | MeterRemoved):
+        yield data.at, (data.m3, getattr(data, "digits", None))
+    elif isinstance(data, ContractChanged):
+        yield from (((data.contract, data.start, name), [value]) for name, value in data.changes().items())
+    elif isinstance(data, ContractStarted | ContractEnded):
+        yield data.key(), vars(data)
     elif isinstance(data, CalorificValuePublished):
         yield data.key(), (data.in_kwh(), data.known_on())
     elif isinstance(data, CalorificValueMeasured):

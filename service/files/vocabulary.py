@@ -73,7 +73,7 @@ _SYNONYMS = {
     "ends_on": "on",
     "last_day": "ostatni dzien, ostatni dzien umowy",
     "reason": "powod, przyczyna, powod zakonczenia, przyczyna zakonczenia",
-    "billed_until": "",
+    "billed_until": "rozliczamy od, rozliczac od",
     "billed_to": "rozliczono do, rozliczone do, rozliczony do, zafakturowano do, zafakturowane do",
     "sale_tariff": "sales tariff, taryfa sprzedazy, taryfa sprzedazowa, taryfa sprzedawcy",
     "sale_group": "sales group, grupa sprzedazy, grupa sprzedazowa, grupa sprzedawcy, grupa taryfowa sprzedazy",

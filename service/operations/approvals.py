@@ -8,18 +8,26 @@ from pydantic import BaseModel
 from events import store
 from events.envelope import AnyEvent, Json, load_event
 from events.store import Connection, Row
+from projections.core.exact import grosz_of
 from projections.reports import Report
 from service.errors import NotFound
 from service.operations.actions import ACTIONS
+from service.settings import Settings
 
 
 class Withheld(BaseModel):
-    """While `previewing`, the preview covers only the points done so far."""
+    """While `previewing`, the preview covers only the points done so far. A batch's first fact has its details."""
 
     position: int
     state: Literal["previewing", "waiting"]
     event: Json
     preview: Report
+
+
+def exceeds(report: Report, settings: Settings) -> bool:
+    return (settings.guard_bills != "off" and report.corrections > settings.guard_bills) or (
+        settings.guard_zloty != "off" and grosz_of(report.moved) > settings.guard_zloty * 100
+    )
 
 
 def decision(
@@ -53,16 +61,21 @@ async def withheld(connection: Connection, after: int = 0, limit: int = 100) -> 
     ]
 
 
-async def decide(connection: Connection, position: int, approve: bool, by: str, reason: str) -> None:
-    """A rejected fact stays in the log and never takes effect."""
+async def decide(
+    connection: Connection, position: int, approve: bool, by: str, reason: str, together: bool = False
+) -> None:
+    """A rejected fact stays in the log and never takes effect. With `together`, it decides for the fact's batch."""
     async with connection.transaction():
         await connection.execute("SELECT FROM log_head FOR UPDATE")
-        body = await connection.fetchval(
-            """SELECT (SELECT body FROM events WHERE position = fact.position) FROM shared_facts fact
-            WHERE position = $1 AND state IN ('previewing', 'waiting') FOR UPDATE""",
+        rows = await connection.fetch(
+            """SELECT position, (SELECT body FROM events WHERE position = fact.position) FROM shared_facts fact
+            WHERE state IN ('previewing', 'waiting') AND NOT fanned_out AND (position = $1 OR $2
+                AND preview::json ->> 'batch' = (SELECT preview::json ->> 'batch' FROM shared_facts WHERE position = $1)
+            ) ORDER BY position FOR UPDATE""",
             position,
+            together,
         )
-        if body is None:
+        if position not in [row[0] for row in rows]:
             raise NotFound(f"no shared fact at position {position} waits for approval")
-        verdict = decision("approved" if approve else "rejected", load_event(body, position), by, reason)
-        await store.append(connection, [verdict])
+        facts = [load_event(body, at) for at, body in rows]
+        await store.append(connection, [decision("approved" if approve else "rejected", f, by, reason) for f in facts])

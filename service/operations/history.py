@@ -4,9 +4,11 @@ from datetime import UTC, date, datetime
 
 import orjson
 
-from events.envelope import DOCUMENT_SOURCE, Json
+from events.envelope import DOCUMENT_SOURCE, Json, load_event
+from events.payloads import PAYLOADS
 from events.routing import LISTABLE_TYPES
 from events.store import Connection
+from projections.core.checks.overruled import fates
 from projections.core.corrections.documents import HOLD_UPDATED
 from service.errors import NotFound, Refused
 from service.operations.actions import ACTIONS
@@ -49,7 +51,30 @@ async def history(
         ) ORDER BY position {order}""",
         point, *key_of(after, first), as_of or END_OF_TIME, checked_limit(limit), LISTABLE_TYPES,
     )  # fmt: skip
-    return page_of([logged(*row) for row in rows], limit, lambda item: [item["position"]])
+    items = [logged(*row) for row in rows]
+    await _mark(connection, items, as_of)
+    return page_of(items, limit, lambda item: [item["position"]])
+
+
+async def _mark(connection: Connection, items: list[Json], as_of: datetime | None) -> None:
+    """Gives each input that does not count in full its `state`, and the event `because` of which it does not."""
+    inputs = [item["event"] for item in items if item["event"]["type"] in PAYLOADS]
+    rows = await connection.fetch(
+        """SELECT position, body, state, (SELECT stored_at FROM events e WHERE e.position = effective) <= $3 AS counts
+        FROM events LEFT JOIN LATERAL (
+            SELECT state, effective FROM shared_facts WHERE position = events.position OFFSET 0
+        ) fact ON true
+        WHERE subject = ANY ($1) AND lane IN ('f', 'r', 's') AND type = ANY ($2) AND stored_at <= $3""",
+        list({event["subject"] for event in inputs}),
+        list({"event.retracted", *(event["type"] for event in inputs)}),
+        as_of or END_OF_TIME,
+    )
+    withheld = {row["position"]: row["state"] for row in rows if row["state"] and not row["counts"]}
+    found = fates([load_event(row["body"], row["position"]) for row in rows if row["position"] not in withheld])
+    marks = {event.position: {"state": fate.state, "because": fate.by.label} for event, fate in found.items()}
+    marks |= {at: {"state": "rejected" if state == "rejected" else "waiting"} for at, state in withheld.items()}
+    for item in items:
+        item |= marks.get(item["position"], {})
 
 
 async def bills(

@@ -1,84 +1,93 @@
-"""Events from files into the store."""
+"""Events from files into the store, and what a person should know before and after."""
 
-from collections.abc import AsyncIterator, Callable, Iterable, Sequence
-from dataclasses import asdict, dataclass
-from itertools import islice
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import asyncpg
+from pydantic import Field
 
 from events import store
-from events.envelope import AnyEvent, load_event
+from events.envelope import AnyEvent
+from events.payloads.incidents import RestrictionImposed
+from events.payloads.operations import BillingRun
+from events.routing import is_shared
 from events.store import Connection
+from projections.core.calendar import add_months
+from projections.outlook import Foresight, Outlook
 from projections.preview import Preview
-from projections.reports import Report
 from projections.shared import SharedCache
+from service import clock
 from service.errors import Refused
 from service.files.reading import FileEvent, Files
-from service.files.restatements import Standing
+from service.files.summary import Summary
 from service.operations.actions import log_action
-from service.operations.dead_letters import conflict_reason
+from service.operations.approvals import exceeds
+from service.operations.new_events import AT_ONCE, NewEvents, conflict
+from service.settings import Settings
 
-_AT_ONCE = 2_000
 _MOST_PREVIEWED = 100_000
+_POINTS_LOOKED_AT = 2_000  # before an ingest, which must not take as long as the billing
+_MONTHS_BACK = 3
+Progress = Callable[[int], None]
 
 
 @dataclass
 class Imported:
-    """`superseded` counts table rows that were imported before and have been corrected since."""
+    """`superseded` counts table rows that were imported before and have been corrected since. `waiting` says what the
+    guard will keep for approval."""
 
     read: int = 0
     stored: int = 0
     superseded: int = 0
+    files: list[Summary] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    waiting: list[str] = field(default_factory=list)
 
 
-async def _new(
-    connection: Connection, found: Iterable[FileEvent], counts: Imported, again: bool = False
-) -> AsyncIterator[list[FileEvent]]:
-    """In batches, what the store lacks. A conflict with it, or within the files, is refused."""
-    events = iter(found)
-    while batch := list(islice(events, _AT_ONCE)):
-        counts.read += len(batch)
-        known = await _stored(connection, batch)
-        standing = await _standing(connection, [one.event for one in batch if one.from_table])
-        fresh = []
-        for one in batch:
-            earlier = known.get((one.event.source, one.event.id))
-            if one.from_table:
-                if standing.says(one.event):
-                    continue
-                if earlier and not again:
-                    counts.superseded += 1
-                    continue
-                one = one.restated() if earlier else one
-                standing.add(one.event)
-            elif earlier:
-                if not earlier.says_the_same(one.event):
-                    raise one.refused(conflict_reason(store.row_of(one.event, one.body)))
-                continue
-            known[one.event.source, one.event.id] = one.event
-            fresh.append(one)
-        yield fresh
+class Previewed(Outlook):
+    files: list[Summary] = Field(default_factory=list)
+    warnings: list[str] = Field(default_factory=list)
+    waiting: list[str] = Field(default_factory=list, description="What the guard would keep for approval")
 
 
-async def _stored(connection: Connection, batch: Sequence[FileEvent]) -> dict[tuple[str, str], AnyEvent]:
-    rows = await connection.fetch(
-        """SELECT body FROM unnest($1::text[], $2::text[]) wanted (source, id),
-        LATERAL (SELECT body FROM events WHERE id = wanted.id AND source = wanted.source OFFSET 0) found""",
-        [one.event.source for one in batch],
-        [one.event.id for one in batch],
+@dataclass
+class _Sample:
+    """All the new events that the guard screens, and all those of the first points."""
+
+    guarded: list[FileEvent] = field(default_factory=list)
+    by_point: dict[str, list[tuple[int, AnyEvent]]] = field(default_factory=dict)
+    is_whole: bool = True
+    _count: int = 0
+    _seen: int = 0
+
+    def add(self, one: FileEvent) -> None:
+        self._seen += 1
+        if _is_guarded(one.event) and len(self.guarded) < _MOST_PREVIEWED:
+            self.guarded.append(one)
+        name = "" if is_shared(one.event) else one.event.subject
+        if not name or name in self.by_point or (self.is_whole and len(self.by_point) < _POINTS_LOOKED_AT):
+            self.by_point.setdefault(name, []).append((self._seen, one.event))
+            self._count += 1
+        else:
+            self.is_whole = False
+        if self._count > _MOST_PREVIEWED:
+            self._count -= len(self.by_point.popitem()[1])
+            self.is_whole = False
+
+    def events(self) -> list[AnyEvent]:
+        return [
+            event for _, event in sorted((one for own in self.by_point.values() for one in own), key=lambda o: o[0])
+        ]
+
+
+def _is_guarded(event: AnyEvent) -> bool:
+    data = event.data
+    return (
+        bool(data.points)
+        if isinstance(data, RestrictionImposed)
+        else is_shared(event) and not isinstance(data, BillingRun)
     )
-    return {(event.source, event.id): event for row in rows if (event := load_event(row[0], 0))}
-
-
-async def _standing(connection: Connection, events: Sequence[AnyEvent]) -> Standing:
-    if not events:
-        return Standing([])
-    rows = await connection.fetch(
-        """SELECT body, position FROM events WHERE subject = ANY ($1) AND lane IN ('f', 'r', 's') AND type = ANY ($2)
-        AND coalesce(relevant_until >= $3, true)""",
-        list({event.subject for event in events}),
-        ["event.retracted", *{event.type for event in events}],
-        Standing.first_day(events),
-    )
-    return Standing([load_event(body, position) for body, position in rows])
 
 
 async def ingest(
@@ -86,43 +95,122 @@ async def ingest(
     files: Files,
     by: str,
     again: bool = False,
-    progress: Callable[[int], None] = lambda count: None,
+    progress: Progress = lambda count: None,
+    settings: Settings | None = None,
+    on_read: Callable[[list[Summary]], None] = lambda summaries: None,
 ) -> Imported:
     """The files are read twice, so that a bad line stores nothing and the log is never locked for long."""
+    checked = NewEvents(connection, again)
+    sample = await _check(checked, files)
+    counts = Imported(files=list(files.read.values()), warnings=files.warnings())
+    on_read(counts.files)
+    with suppress(asyncpg.UndefinedTableError):  # events can be stored while the read model awaits a rebuild
+        found = await foresee(connection, SharedCache(), sample.events(), settings, most_points=_POINTS_LOOKED_AT)
+        counts.warnings += found.warnings
+        counts.waiting = found.waiting
+    if not sample.is_whole:
+        counts.warnings.append("only the first points were looked at; `gasbill unmatched` lists the rest once billed")
+    if checked.read > AT_ONCE:
+        await _append(connection, sample.guarded, counts)  # at once, so that the guard counts them together
+    new = NewEvents(connection, again)
+    async for batch in new.batches(files.events()):
+        await _append(connection, batch, counts)
+        progress(new.read)
+    counts.read, counts.superseded = new.read, new.superseded
+    counts.warnings += new.warnings() or checked.warnings()
+    if counts.stored:
+        names = [path.encode(errors="replace").decode() for path, _ in files.sources]
+        details = {"files": names, "read": counts.read, "stored": counts.stored, "superseded": counts.superseded}
+        await log_action(connection, "files.ingested", by, details)
+    return counts
+
+
+async def _check(new: NewEvents, files: Files) -> _Sample:
+    sample = _Sample()
     seen: dict[int, int] = {}
-    async for batch in _new(connection, files.events(), Imported()):
+    async for batch in new.batches(files.events()):
         for one in batch:
             # Digests, not events, so that memory stays small; they find a conflict between far-apart lines.
             content = hash((one.event.subject, one.event.time, repr(sorted(vars(one.event.data).items()))))
             if not one.from_table and seen.setdefault(hash((one.event.source, one.event.id)), content) != content:
-                raise one.refused(conflict_reason(store.row_of(one.event, one.body)))
-    counts = Imported()
-    async for batch in _new(connection, files.events(), counts, again):
-        appended = await store.append(connection, [store.row_of(one.event, one.body) for one in batch])
-        counts.stored += appended.stored
-        for one in (batch[index] for index in appended.conflicts if not batch[index].from_table):
-            raise one.refused(
-                f"{conflict_reason(store.row_of(one.event, one.body))}; {counts.stored} events were stored"
-            )
-        progress(counts.read)
-    if counts.stored:
-        names = [path.encode(errors="replace").decode() for path, _ in files.sources]
-        await log_action(connection, "files.ingested", by, {"files": names, **asdict(counts)})
-    return counts
+                raise conflict(one)
+            sample.add(one)
+    return sample
+
+
+async def _append(connection: Connection, batch: Sequence[FileEvent], counts: Imported) -> None:
+    appended = await store.append(connection, [store.row_of(one.event, one.body) for one in batch])
+    counts.stored += appended.stored
+    for one in (batch[index] for index in appended.conflicts if not batch[index].from_table):
+        raise conflict(one, f"; {counts.stored} events were stored")
 
 
 async def preview(
     connection: Connection,
     cache: SharedCache,
     found: Iterable[FileEvent],
-    progress: Callable[[int], None] = lambda count: None,
-) -> Report:
+    progress: Progress = lambda count: None,
+    settings: Settings | None = None,
+) -> Previewed:
     fresh: dict[tuple[str, str], AnyEvent] = {}
-    async for batch in _new(connection, found, Imported()):
+    new = NewEvents(connection)
+    async for batch in new.batches(found):
         for one in batch:
             earlier = fresh.setdefault((one.event.source, one.event.id), one.event)
             if not (one.from_table or earlier.says_the_same(one.event)):
-                raise one.refused(conflict_reason(store.row_of(one.event, one.body)))
+                raise conflict(one)
         if len(fresh) > _MOST_PREVIEWED:
             raise Refused(f"a preview takes at most {_MOST_PREVIEWED} new events; split the files by point")
-    return await Preview(connection, cache, list(fresh.values())).whole(progress)
+    previewed = await foresee(connection, cache, list(fresh.values()), settings, progress)
+    previewed.warnings += new.warnings()
+    return previewed
+
+
+async def preview_files(
+    connection: Connection,
+    cache: SharedCache,
+    files: Files,
+    settings: Settings,
+    progress: Progress = lambda count: None,
+) -> Previewed:
+    found = await preview(connection, cache, files.events(), progress, settings)
+    found.files, found.warnings = list(files.read.values()), files.warnings() + found.warnings
+    return found
+
+
+async def foresee(
+    connection: Connection,
+    cache: SharedCache,
+    events: Sequence[AnyEvent],
+    settings: Settings | None,
+    progress: Progress = lambda count: None,
+    most_points: int | None = None,
+) -> Previewed:
+    """Of events that the store lacks. The guard's verdict is foreseen by these settings."""
+    settings, today = settings or Settings.model_construct(), clock.today()
+    foresight = Foresight(connection, cache, events, most_points, today=today, through=settings.run_through(today))
+    found = Previewed.model_construct(**dict(await foresight.outlook(progress)))
+    if found.first_bills_from and found.first_bills_from < add_months(today, -_MONTHS_BACK):
+        bills, holds = found.new_bills + found.next_run.new_bills, found.holds + found.next_run.holds
+        found.warnings.append(
+            f"{bills} first bills and {holds} holds follow by the next run, reaching back to {found.first_bills_from}. "
+            "If another system has billed that time, give the contracts billed_until"
+        )
+    found.warnings += [f"unmatched: {one.text}" for one in found.unmatched]
+    if not settings.is_guarded:
+        found.warnings += [f"a typo? {doubt.text}" for doubt in found.doubts]
+        return found
+    found.waiting = [doubt.text for doubt in found.doubts]
+    doubted = {doubt.event for doubt in found.doubts}
+    if guarded := [event for event in events if _is_guarded(event) and event.label not in doubted]:
+        alone = len(guarded) == len(events)
+        report = found if alone else await Preview(connection, cache, guarded, most_points).whole()
+        if exceeds(report, settings):
+            least = "" if foresight.is_complete else "at least "
+            found.waiting.append(
+                f"{len(guarded)} shared facts, which make {least}{report.corrections} corrections "
+                f"and move {report.moved} zł, over the guard's limits."
+            )
+        elif not foresight.is_complete:
+            found.warnings.append("the guard has more points to preview; `gasbill approvals` shows what it keeps")
+    return found

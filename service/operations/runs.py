@@ -11,6 +11,9 @@ from events import limits, store
 from events.envelope import OPERATOR_SOURCE, envelope, load_event
 from events.payloads.operations import ALL_POINTS, BillingRun
 from events.store import Connection, Row
+from projections.core.checks.publications import ending_tariffs
+from projections.findings import in_use
+from projections.shared import SharedCache
 from service import clock, kafka
 from service.errors import Refused, Unreachable
 from service.operations.actions import log_action
@@ -44,3 +47,12 @@ async def request_run(
         await log_action(connection, "run.requested", by, {"run": row.id, "through": through, "subject": row.subject})
         await store.append(connection, [row])
     return row.id
+
+
+async def tariff_warnings(connection: Connection, cache: SharedCache, today: date) -> list[str]:
+    ending = ending_tariffs(await cache.catalog(connection), await in_use(connection), today)
+    return [ending_text(name, day) for name, day in ending.items()]
+
+
+def ending_text(tariff: str, day: date) -> str:
+    return f"tariff {tariff} is in use and has no version from {day}; bills from then are held until one is published"

@@ -1,13 +1,18 @@
 """How far behind the service is, and what needs an operator."""
 
 import asyncio
+from datetime import date
 
 from aiokafka.errors import KafkaError
 from pydantic import BaseModel, Field
 
 from events import positions
 from events.store import Connection
-from service import kafka
+from projections import unmatched
+from projections.core.checks.publications import ending_tariffs, unmatched_publications
+from projections.findings import in_use
+from projections.shared import SharedCache
+from service import clock, kafka
 from service.cancellation import unless_cancelled
 from service.custody import standing
 from service.operations import bundled_tariffs, dead_letters
@@ -39,6 +44,8 @@ class Status(BaseModel):
     refused_by_kafka: dict[str, str] = Field(
         {}, description="The first 20 documents and dead letters that are set aside"
     )
+    unmatched: dict[str, int] = Field({}, description="Events that reach nothing, by reason")
+    ending_tariffs: dict[str, date] = Field({}, description="Tariffs in use that end within a month, or have ended")
 
     @property
     def needs_operator(self) -> bool:
@@ -49,7 +56,7 @@ class Status(BaseModel):
         return not (self.consumer_lag or self.backlog or self.facts_in_progress or self.outbox or self.barred)
 
 
-async def status(connection: Connection, settings: Settings) -> Status:
+async def status(connection: Connection, settings: Settings, cache: SharedCache | None = None) -> Status:
     """Kafka is asked first: what leaves it meanwhile then shows in the backlog."""
     lag, error, custody = None, None, await standing.load(connection)
     if settings.kafka:
@@ -86,7 +93,10 @@ async def status(connection: Connection, settings: Settings) -> Status:
         """SELECT id, refused FROM outbox JOIN events USING (position) WHERE retry_at IS NOT NULL
         ORDER BY retry_at LIMIT 20"""
     )
+    catalog, uses, today = await (cache or SharedCache()).catalog(connection), await in_use(connection), clock.today()
     return Status(
+        unmatched=await unmatched.counts(connection, unmatched_publications(catalog, uses, today)),
+        ending_tariffs=ending_tariffs(catalog, uses, today),
         store=custody.identity,
         barred=custody.obstacle,
         refused_by_kafka={row[0]: row[1] for row in refused},

@@ -16,6 +16,7 @@ from events import positions, store
 from events.envelope import BUNDLED_SOURCE, DOCUMENT_SOURCE, OPERATOR_SOURCE, Json, envelope, load_event
 from events.outputs import Charge
 from events.payloads import PAYLOADS
+from events.routing import LISTABLE_TYPES
 from events.store import Connection, Row
 from projections.rebuild import fold_all
 from service.custody import standing
@@ -146,7 +147,7 @@ async def copy_in(connection: Connection, batch: list[tuple[int, datetime, Row]]
     records: list[tuple[Any, ...]] = [(p, at, *row[:4], row.lane.encode(), *row[5:7]) for p, at, row in batch]
     columns = ("position", "stored_at", "source", "id", "type", "subject", "lane", "relevant_until", "body")
     await connection.copy_records_to_table("events", records=records, columns=columns)
-    tracked = [position for position, _, row in batch if row.lane in "so" or row.type == "event.retracted"]
+    tracked = [position for position, _, row in batch if row.lane in "so" or row.type in LISTABLE_TYPES]
     await connection.execute("SELECT track_shared_facts($1)", tracked)
     listed = store.listings_of([row for _, _, row in batch])
     await connection.executemany("INSERT INTO listings VALUES ($1, $2) ON CONFLICT DO NOTHING", listed)

@@ -1,9 +1,10 @@
-"""The workers' background duties: the guard, the fan-out of shared facts, and replays started over HTTP."""
+"""The workers' background duties: the guard, the fan-out of shared facts, replays started over HTTP, surveys."""
 
 import asyncio
 
 import asyncpg
 
+from projections.findings import survey_chunk
 from service.operations import replay
 from service.roles import fan_out, guard
 from service.runtime import Runtime
@@ -33,4 +34,5 @@ class Control:
         runtime = self.runtime
         async with runtime.pool.acquire() as connection:
             previewed = await guard.preview_chunk(connection, runtime.shared, runtime.settings)
-            return await replay.advance_for_service(connection, runtime.shared) or previewed
+            surveyed = await survey_chunk(connection, runtime.shared)
+            return await replay.advance_for_service(connection, runtime.shared) or previewed or surveyed

@@ -8,8 +8,9 @@ from events.envelope import OPERATOR_SOURCE
 from events.payloads.operations import ALL_POINTS
 from events.store import Pool
 from events.values import WARSAW
+from projections.shared import SharedCache
 from service import kafka
-from service.operations.runs import run_row
+from service.operations.runs import run_row, tariff_warnings
 from service.runtime import Runtime
 from service.settings import Settings
 
@@ -36,6 +37,8 @@ async def run_if_due(pool: Pool, settings: Settings, slot: datetime) -> bool:
     through = settings.run_through(slot.date())
     async with pool.acquire() as connection:
         await store.append(connection, [run_row(run_id, ALL_POINTS, through, slot)])
+        for warning in await tariff_warnings(connection, SharedCache(), slot.date()):
+            log.warning(warning)
     log.info("daily run stored", extra={"through": through})
     return True
 

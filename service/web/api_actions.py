@@ -3,16 +3,18 @@
 import json
 from dataclasses import asdict
 from io import BytesIO
-from typing import Annotated, Literal
+from typing import IO, Annotated, Literal
 
-from fastapi import APIRouter, Depends, Request
-from pydantic import BaseModel
+from fastapi import APIRouter, Depends, Query, Request
+from pydantic import BaseModel, Field
 
 from events.envelope import Json
 from events.values import Day
 from projections.reports import Report
+from service.errors import Refused
 from service.files.reading import Files
-from service.operations import approvals, dead_letters, gaps, imports, replay
+from service.files.vocabulary import column_named
+from service.operations import approvals, dead_letters, gaps, imports, replay, retractions
 from service.operations.rebuild import rebuild_read_models
 from service.operations.replay import Selection
 from service.operations.republish import Range, republish
@@ -51,29 +53,57 @@ class Retry(Action):
     event: Json | None = None
 
 
+class Retraction(Reasoned):
+    events: Annotated[list[Words], Field(min_length=1, max_length=1_000)]
+
+
+class Decision(Reasoned):
+    together: bool = Field(default=False, description="Also for the facts that arrived with this one")
+
+
 class Republish(Action, Range):
     pass
 
 
 async def _file(
-    request: Request, dates: Literal["dmy", "mdy"] | None = None, decimal: Literal["comma", "point"] | None = None
+    request: Request,
+    dates: Literal["dmy", "mdy"] | None = None,
+    decimal: Literal["comma", "point"] | None = None,
+    point: Words | None = None,
+    meter: Words | None = None,
+    area: Words | None = None,
+    column: Annotated[list[str] | None, Query(description="NAME=HEADER")] = None,
 ) -> Files:
-    return Files([("the request", BytesIO(await request.body()))], dates, decimal)
+    try:
+        columns = [column_named(text) for text in column or ()]
+    except ValueError as error:
+        raise Refused(f"column: {error}") from None
+    sources: list[tuple[str, IO[bytes]]] = [("the request", BytesIO(await request.body()))]
+    return Files(sources, dates, decimal, point=point, meter=meter, area=area, columns=columns)
 
 
 File = Annotated[Files, Depends(_file)]
 
 
 @router.post("/events", openapi_extra=_FILE_BODY)
-async def ingest(connection: Database, files: File, by: Words) -> Json:
+async def ingest(connection: Database, files: File, by: Words, runtime: Service) -> Json:
     """Stores a file's events, or none of them."""
-    return asdict(await imports.ingest(connection, files, by))
+    return asdict(await imports.ingest(connection, files, by, settings=runtime.settings))
 
 
 @router.post("/preview", openapi_extra=_FILE_BODY)
-async def preview(runtime: Service, connection: Database, files: File) -> Report:
-    """What a file's events would correct. Nothing is stored."""
-    return await imports.preview(connection, runtime.shared, files.events())
+async def preview(runtime: Service, connection: Database, files: File) -> imports.Previewed:
+    """What a file's events would correct, and what the next run would then issue. Nothing is stored."""
+    return await imports.preview_files(connection, runtime.shared, files, runtime.settings)
+
+
+@router.post("/retractions")
+async def retract(connection: Database, given: Retraction) -> Json:
+    """Withdraws events, each named as source/id."""
+    targets = [await retractions.find_event(connection, name) for name in given.events]
+    if rows := await retractions.retractions_of(connection, targets):
+        await retractions.retract(connection, rows, given.by, given.reason)
+    return {"retracted": len(rows)}
 
 
 @router.post("/runs", status_code=202)
@@ -122,9 +152,9 @@ async def dismiss_dead_letter(connection: Database, letter: str, given: Reasoned
 
 @router.post("/approvals/{position}/{verdict}", status_code=204)
 async def decide(
-    connection: Database, position: Position, verdict: Literal["approve", "reject"], given: Reasoned
+    connection: Database, position: Position, verdict: Literal["approve", "reject"], given: Decision
 ) -> None:
-    await approvals.decide(connection, position, verdict == "approve", given.by, given.reason)
+    await approvals.decide(connection, position, verdict == "approve", given.by, given.reason, given.together)
 
 
 @router.post("/gaps/{gap}/acknowledge", status_code=204)

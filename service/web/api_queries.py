@@ -9,7 +9,7 @@ from fastapi.responses import StreamingResponse
 from events.envelope import Json
 from events.store import Connection
 from service import database
-from service.operations import approvals, consumption, dead_letters, history, replay, transfer
+from service.operations import approvals, consumption, dead_letters, history, replay, transfer, unmatched
 from service.operations.explain import Explanation, explain
 from service.operations.paging import Page
 from service.operations.status import Status, status
@@ -22,7 +22,7 @@ router = APIRouter(prefix="/api", tags=["queries"], dependencies=[Depends(api_ro
 
 @router.get("/status")
 async def get_status(runtime: Service, connection: Database) -> Status:
-    return await status(connection, runtime.settings)
+    return await status(connection, runtime.settings, runtime.shared)
 
 
 @router.get("/points")
@@ -61,6 +61,14 @@ async def explain_bill(
 @router.get("/holds")
 async def list_holds(connection: Database, point: Words | None = None, after: After = None, limit: Limit = 100) -> Page:
     return await history.holds(connection, point, after, limit)
+
+
+@router.get("/unmatched")
+async def list_unmatched(
+    runtime: Service, connection: Database, reason: Words | None = None, after: After = None, limit: Limit = 100
+) -> Page:
+    """Events that reach nothing, each with the nearest known name."""
+    return await unmatched.page(connection, runtime.shared, after, limit, reason)
 
 
 @router.get("/dead-letters")

@@ -24,7 +24,7 @@ _ROWS = 50
 
 @router.get("/")
 async def overview(request: Request, who: Who, runtime: Service, connection: Database) -> Response:
-    found = await status(connection, runtime.settings)
+    found = await status(connection, runtime.settings, runtime.shared)
     latest, actions = await history.latest_bills(connection, 12), await history.actions(connection, None, 8)
     return page(
         request, "overview.html", who, status=found, troubles=runtime.troubles, latest=latest, actions=actions.items

@@ -67,17 +67,23 @@ class _Gauges(Collector):
             ("barred", "1 while the store issues nothing", int(bool(found.barred))),
             ("refused_by_kafka", "1 while the broker refuses part of the outbox", int(bool(found.refused_by_kafka))),
             ("awaiting_approval", "Shared facts that wait for an operator", found.awaiting_approval),
+            ("unmatched", "Events that reach nothing", sum(found.unmatched.values())),
+            ("ending_tariffs", "Tariffs in use that end within a month, or have ended", len(found.ending_tariffs)),
             ("parked_points", "Points whose calculation raised an error", found.parked),
             ("log_position", "The position of the last input", found.log_position),
         ):
             yield GaugeMetricFamily(f"gasbill_{name}", meaning, float("nan") if value is None else value)
-        by_reason = GaugeMetricFamily("gasbill_holds_by_reason", "Bills that are held", labels=["reason"])
-        for reason, count in found.holds.items():
-            by_reason.add_metric([reason], count)
-        yield by_reason
+        for name, meaning, counts in (
+            ("holds", "Bills that are held", found.holds),
+            ("unmatched", "Events that reach nothing", found.unmatched),
+        ):
+            by_reason = GaugeMetricFamily(f"gasbill_{name}_by_reason", meaning, labels=["reason"])
+            for reason, count in counts.items():
+                by_reason.add_metric([reason], count)
+            yield by_reason
 
 
 @router.get("/metrics", dependencies=[Depends(api_role)], response_class=Response)
 async def metrics(runtime: Service, connection: Database) -> Response:
-    gauges = _Gauges(await status(connection, runtime.settings))
+    gauges = _Gauges(await status(connection, runtime.settings, runtime.shared))
     return Response(generate_latest(gauges) + generate_latest(REGISTRY), media_type=CONTENT_TYPE_LATEST)

@@ -53,9 +53,8 @@ def test_readings_as_they_come(text, warning):
     assert warning in warnings(text, **IDS)
 
 
-SWAPPED = (
-    "Gazomierz;Data;Stan;Typ odczytu\nA;01.01.2025;1000;\nA;15.01.2025;1150;{}\nB;15.01.2025;3;{}\nB;01.02.2025;163;"
-)
+SWAPPED = "Gazomierz;Data;Stan;Typ odczytu\nA;01.01.2025;1000;\nA;15.01.2025;1150;{}\n"
+SWAPPED += "B;15.01.2025;3;{}\nB;01.02.2025;163;"
 SWAPS = [
     SWAPPED.format("Demontaż", "Montaż"),
     SWAPPED.format("wymiana", "Wymiana gazomierza"),
@@ -76,7 +75,8 @@ def test_parallel_meters_are_no_swap():
 
 METERS = [
     "Data wymiany;Stary gazomierz;Stan końcowy;Nowy gazomierz;Stan początkowy\n15.01.2025;A;1150;B;3",
-    "Gazomierz;Data montażu;Stan przy montażu;Data demontażu;Stan przy demontażu\nA;;;15.01.2025;1150\nB;15.01.2025;3;;",
+    "Gazomierz;Data montażu;Stan przy montażu;Data demontażu;Stan przy demontażu\n"
+    "A;;;15.01.2025;1150\nB;15.01.2025;3;;",
     "meter,event,at,m3\nA,removed,2025-01-15,1150\nB,installed,2025-01-15,3",
 ]
 

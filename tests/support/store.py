@@ -5,6 +5,7 @@ import json
 
 from events import store
 from events.parsing import parse_event
+from projections.findings import survey_chunk
 from projections.shared import SharedCache
 from service import database
 from service.operations import replay
@@ -68,6 +69,7 @@ class Store:
                 or await guard.preview_chunk(connection, cache, self.settings)
                 or await fan_out.fan_out_chunk(connection, cache)
                 or await self.work()
+                or await survey_chunk(connection, cache)
                 or await replay.advance_for_service(connection, cache)
             ):
                 return

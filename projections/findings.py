@@ -1,0 +1,95 @@
+"""The `unmatched` and `uses` read models, which passes write beside their documents."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from hashlib import blake2b
+
+from events.store import Connection
+from projections.core.calendar import EARLIEST
+from projections.core.checks.unmatched import Unmatched
+from projections.core.checks.uses import Uses
+from projections.passes import Pass, Result, load_states
+from projections.shared import SharedCache
+
+_SURVEYED_AT_ONCE = 100
+
+
+@dataclass
+class Findings:
+    """The caller holds the points' rows locked."""
+
+    _unmatched: dict[str, list[Unmatched]] = field(default_factory=dict)
+    _uses: dict[str, Uses] = field(default_factory=dict)
+
+    def add(self, result: Result) -> int:
+        """Returns the digest for `points.uses`."""
+        assert result.outcome
+        name, uses = result.state.name, result.outcome.uses
+        if result.unmatched is not None:
+            self._unmatched[name] = result.unmatched
+        digest = int.from_bytes(blake2b(repr(uses).encode(), digest_size=8).digest(), signed=True) if uses else 0
+        if digest != result.state.uses:
+            self._uses[name] = uses
+        return digest
+
+    async def write(self, connection: Connection) -> None:
+        if self._unmatched or self._uses:
+            await connection.execute(
+                """WITH cleared AS (DELETE FROM unmatched WHERE subject = ANY ($1))
+                DELETE FROM uses WHERE point = ANY ($2)""",
+                list(self._unmatched),
+                list(self._uses),
+            )
+        if uses := [(name, *key, until) for name, own in self._uses.items() for key, until in own.items()]:
+            await connection.execute(
+                "INSERT INTO uses SELECT * FROM unnest($1::text[], $2::text[], $3::text[], $4::date[])",
+                *zip(*uses, strict=True),
+            )
+        if rows := [
+            (name, number, one.reason, one.count, one.events, one.message, one.nearest, one.target)
+            for name, own in self._unmatched.items()
+            for number, one in enumerate(own)
+        ]:
+            await connection.executemany("INSERT INTO unmatched VALUES ($1, $2, $3, $4, $5, $6, $7, $8)", rows)
+
+
+async def in_use(connection: Connection) -> Uses:
+    """Skips from name to name in the index, so it costs the same for any number of points."""
+    rows = await connection.fetch(
+        """WITH RECURSIVE found AS (
+            (SELECT subject, rates, until FROM uses ORDER BY subject, rates, until DESC LIMIT 1)
+            UNION ALL
+            SELECT following.* FROM found, LATERAL (
+                SELECT subject, rates, until FROM uses WHERE (subject, rates) > (found.subject, found.rates)
+                ORDER BY subject, rates, until DESC LIMIT 1
+            ) following
+        ) SELECT * FROM found"""
+    )
+    uses: dict[tuple[str, str], date] = {(subject, rates): until for subject, rates, until in rows}
+    return uses
+
+
+async def request_survey(connection: Connection) -> None:
+    await connection.execute("INSERT INTO surveys SELECT point FROM points ON CONFLICT DO NOTHING")
+
+
+async def survey_chunk(connection: Connection, cache: SharedCache) -> bool:
+    """Finds some points' rows again, after an upgrade or a rebuild. False when none is left."""
+    if not await connection.fetchval("SELECT true FROM surveys LIMIT 1"):
+        return False
+    async with connection.transaction():
+        rows = await connection.fetch(
+            """DELETE FROM surveys WHERE point = ANY (ARRAY(
+                SELECT point FROM surveys JOIN points USING (point) ORDER BY point LIMIT $1 FOR UPDATE SKIP LOCKED
+            )) RETURNING point""",
+            _SURVEYED_AT_ONCE,
+        )
+        states, findings, digests = await load_states(connection, [row[0] for row in rows]), Findings(), []
+        for state in states:
+            state.uses = -1  # whatever is stored is written again
+        async for result in Pass(connection, await cache.catalog(connection), since=EARLIEST).results(states):
+            if result.outcome:
+                digests.append((result.state.name, findings.add(result)))
+        await findings.write(connection)
+        await connection.executemany("UPDATE points SET uses = $2 WHERE point = $1", digests)
+    return bool(rows)

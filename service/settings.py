@@ -45,6 +45,7 @@ class Settings(BaseSettings):
     batch_points: int = Field(default=100, ge=1, le=5_000)
     stall_seconds: int = Field(default=30, ge=1)
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
+    guard_typos: bool = True
 
     @field_validator("http")
     @classmethod

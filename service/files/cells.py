@@ -53,7 +53,7 @@ class Hour(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def hour(text: str) -> Hour:
-    found = _HOUR.fullmatch(text)
+    found = _HOUR.fullmatch(text.removesuffix(".0"))
     if not found or int(found[1]) > (24 if found[2] or found[4] else 25):
         raise ValueError(f"{quoted(text)} is no hour; write 06:00, 06:00-07:00, or a number from 1 to 24")
     minutes, repeated = int(found[1]) * 60 + int(found[2] or 0), bool(found[3] or found[6])
@@ -65,7 +65,7 @@ def hour(text: str) -> Hour:
 
 
 def is_hour_heading(text: str) -> bool:
-    return bool(_HOUR.fullmatch(text.rpartition(" [")[0] or text))
+    return bool(_HOUR.fullmatch(text.rpartition(" [")[0] or text.removesuffix(".0")))
 
 
 def month_number(text: str) -> int | None:

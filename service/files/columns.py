@@ -233,5 +233,5 @@ def _check_complete(header: Header, meanings: Sequence[Meaning], present: set[st
         options = [f"--{name}" for name in missing if name in ("point", "meter", "area")]
         ways = [f"give {' and '.join(options)}"] if options else []
         ways += [f"say what {', '.join(unknown[:8])} is with --column {missing[-1]}=HEADER"] if unknown else []
-        way_out = ", or ".join(ways) or f"expected {EXPECTED}"
+        way_out = ", or ".join(ways) or "`gasbill template` shows the columns"
         raise ValueError(f"the header of this table ({header.kind}) has no column for {', '.join(missing)}; {way_out}")

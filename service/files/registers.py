@@ -92,6 +92,8 @@ def _with_previous(sheet: Sheet, real: list[Row]) -> list[_Register]:
     paired = [one for one in currents if not cells.is_empty(one.row.cells.get("previous", ""))]
     for one in paired:
         _check_volume(sheet, one)
+    for one in sorted(set(currents).difference(paired), key=lambda one: one.row.line):
+        sheet.summary.skip("an empty previous register", one.row.line)
     if starts is None:
         _check_succession(sheet, currents)
         return [one for one in currents if ESTIMATE not in one.marks]

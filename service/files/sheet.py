@@ -104,7 +104,7 @@ class Sheet:
 
     def heading(self, name: str, row: Row | None = None) -> str:
         index = self.header.columns.get(name, row.column if row else None)
-        return f"--{name}" if index is None else self.header.headings[index]
+        return name if index is None else self.header.headings[index]
 
     def refused(self, row: Row, name: str, cause: object) -> BadFile:
         return BadFile(self.path, row.line, f"{self.heading(name, row)}: {cause}")
@@ -117,7 +117,8 @@ class Sheet:
     def cell(self, row: Row, name: str, parse: Callable[[str], Value]) -> Value:
         try:
             if name not in row.cells:
-                raise ValueError("the cell is empty; fill it in or remove the row")
+                has_column = name in self.header.columns or row.column is not None
+                raise ValueError("the cell is empty; fill it in or remove the row" if has_column else "no such column")
             return parse(row.cells[name])
         except ValueError as error:
             raise self.refused(row, name, error) from None

@@ -109,7 +109,8 @@ class _When:
     """Which of a table's columns give each row's date, its hour and its end."""
 
     def __init__(self, sheet: Sheet, rows: list[Row]) -> None:
-        self.sheet, first = sheet, rows[0].cells
+        self.sheet = sheet
+        first = {name: row.cells[name] for row in reversed(rows) for name in _TIMES if name in row.cells}
         names: list[str] = [name for name in _TIMES if name in first]
         clocks = [name for name in names if cells.is_hour_heading(first[name])]
         dated = [name for name in names if name not in clocks]

@@ -197,12 +197,11 @@ async def foresee(
             "If another system has billed that time, give the contracts billed_until"
         )
     found.warnings += [f"unmatched: {one.text}" for one in found.unmatched]
-    if not settings.is_guarded:
-        found.warnings += [f"a typo? {doubt.text}" for doubt in found.doubts]
-        return found
-    found.waiting = [doubt.text for doubt in found.doubts]
-    doubted = {doubt.event for doubt in found.doubts}
-    if guarded := [event for event in events if _is_guarded(event) and event.label not in doubted]:
+    kept = found.doubts if settings.is_guarded and settings.guard_typos else []
+    found.waiting, doubted = [doubt.text for doubt in kept], {doubt.event for doubt in kept}
+    found.warnings += [] if kept else [f"a typo? {doubt.text}" for doubt in found.doubts]
+    guarded = [event for event in events if _is_guarded(event) and event.label not in doubted]
+    if guarded and settings.is_guarded:
         alone = len(guarded) == len(events)
         report = found if alone else await Preview(connection, cache, guarded, most_points).whole()
         if exceeds(report, settings):

@@ -44,7 +44,8 @@ async def screen_next(connection: Connection, cache: SharedCache, settings: Sett
     counted: dict[int, str] = {}
     if settings.is_guarded:
         catalog = await cache.catalog(connection)
-        for fact, doubts in doubts_about(facts, catalog, await in_use(connection)).items():
+        doubted = doubts_about(facts, catalog, await in_use(connection)) if settings.guard_typos else {}
+        for fact, doubts in doubted.items():
             report = Report(doubts=doubts[:SHOWN], batch=fact.position)
             withheld[fact] = decision("withheld", fact, "guard", "it looks mistyped", report)
         batch, names = await _correcting(connection, cache, [fact for fact in facts if fact not in withheld])

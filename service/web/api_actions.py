@@ -20,7 +20,7 @@ from service.operations.replay import Selection
 from service.operations.republish import Range, republish
 from service.operations.runs import request_run
 from service.web.access import api_operator
-from service.web.dependencies import Database, Position, Service, Words, today
+from service.web.dependencies import Database, OwnSettings, Position, Service, Words, today
 
 router = APIRouter(prefix="/api", tags=["actions"], dependencies=[Depends(api_operator)])
 _FILE_BODY = {
@@ -86,9 +86,9 @@ File = Annotated[Files, Depends(_file)]
 
 
 @router.post("/events", openapi_extra=_FILE_BODY)
-async def ingest(connection: Database, files: File, by: Words, runtime: Service) -> Json:
+async def ingest(connection: Database, files: File, by: Words, settings: OwnSettings = None) -> Json:
     """Stores a file's events, or none of them."""
-    return asdict(await imports.ingest(connection, files, by, settings=runtime.settings))
+    return asdict(await imports.ingest(connection, files, by, settings=settings))
 
 
 @router.post("/preview", openapi_extra=_FILE_BODY)

@@ -13,6 +13,7 @@ from service import clock
 from service.errors import Refused
 from service.operations.paging import LARGEST_PAGE
 from service.runtime import Runtime
+from service.settings import Settings
 
 _CONNECTION_SECONDS = 10
 _NO_NUL = r"^[^\x00]*$"
@@ -21,6 +22,10 @@ _NO_NUL = r"^[^\x00]*$"
 def runtime_of(request: Request) -> Runtime:
     runtime: Runtime = request.app.state.runtime
     return runtime
+
+
+def _settings(request: Request) -> Settings:
+    return runtime_of(request).settings
 
 
 async def _connection(request: Request) -> AsyncIterator[Connection]:
@@ -47,6 +52,7 @@ def today() -> date:
 
 
 Service = Annotated[Runtime, Depends(runtime_of)]
+OwnSettings = Annotated[Settings | None, Depends(_settings)]
 Database = Annotated[Connection, Depends(_connection)]
 AsOf = Annotated[datetime | None, Depends(_as_of)]
 Limit = Annotated[int, Query(ge=1, le=LARGEST_PAGE)]

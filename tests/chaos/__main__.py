@@ -27,6 +27,7 @@ from tests.support.untidy import Untidy
 SERVICES = 3
 # Short, so that a freeze of a few seconds outlasts them. The guard previews as usual, and never needs an operator.
 SETTINGS = {"KAFKA_SESSION_TIMEOUT_MS": 3000, "STALL_SECONDS": 6, "BATCH_POINTS": 30, "GUARD_ZLOTY": 10**12}
+SETTINGS["GUARD_TYPOS"] = 0
 BAD_RECORDS = [b"not json", b"\xff\xfe", None, b'{"specversion":"1.0","id":"\\u0000"}']
 
 

@@ -54,6 +54,7 @@ async def test_a_scenario_ends_in_the_same_bills_as_offline(deployment, path):
 
 
 async def test_several_copies_with_chosen_roles_share_the_work(deployment):
+    deployment.environment["GASBILL_GUARD_TYPOS"] = "false"  # the population's rates are random
     population = Population(7, points=40)
     events = population.disordered(7, reach=200)
     await asyncio.gather(deployment.serve(), deployment.serve("worker,relay"), deployment.serve("worker"))

@@ -168,6 +168,7 @@ def test_a_day_from_six_to_six_is_one_day():
         ("Data;Godzina;Zużycie\n01.01.2025;1;5\n01.01.2025;25;5", "2025-01-01 has 24 hours"),
         ("Data;Godzina;Zużycie\n" + "".join(f"26.10.2025;{n};5\n" for n in range(1, 25)), "has 25 hours"),
         ("Data;Godzina;Zużycie\n" + "".join(f"30.03.2025;{n};5\n" for n in range(1, 25)), "has 23 hours"),
+        ("Data;Godzina;Zużycie\n01.01.2025;;5\n01.01.2025;2;5", "line 2: Godzina: the cell is empty"),
         ("Data;Godzina;Zużycie\n30.03.2025;02:00;5", "does not exist in Warsaw"),
         ("Data;Godzina;Zużycie\n01.01.2025;06:00-14:00;5", "Godzina: the intervals must all be one hour"),
         ("Data;Godzina;Zużycie\n01.01.2025;06:30;5\n01.01.2025;07:30;5", "no hour has all of its parts"),

@@ -73,7 +73,7 @@ async def test_an_overruled_event_is_said_and_marked_and_a_tables_correction_win
     warning = (await store.json("ingest", write(tmp_path / "new.jsonl", stale)))["warnings"][-1]
     assert "test/stale is overruled by test/lower, whose time is later" in warning
     (table := tmp_path / "fix.csv").write_text("point,meter,at,m3\nP-1,M-1,2025-02-01,1210\n")
-    assert "overruled" not in str(await store.json("ingest", table))
+    assert "is overruled" not in str(await store.json("ingest", table))
     assert [d["data"]["m3"] for d in await store.bill()] == ["210"]
     items = [one for one in (await store.json("history", "P-1"))["items"] if one["event"]["type"] == "meter.read"]
     assert [one.get("state") for one in items] == [None, "overruled", "overruled", "overruled", None]

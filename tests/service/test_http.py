@@ -84,6 +84,22 @@ async def test_actions_work_and_are_logged(http, store):
     assert {one["data"]["by"] for one in logged} == {"billing team"}
 
 
+async def test_a_table_is_read_with_options_and_its_unmatched_row_is_listed_counted_and_retracted(http, store):
+    options = {"by": "billing team", "point": "P/l", "meter": "M-1", "column": "register=Ile"}
+    imported = (await http.post("/api/events", params=options, content="Data;Ile\n01.03.2025;1400")).json()
+    assert (imported["files"][0]["kind"], "The nearest known name is P/1" in imported["warnings"][0]) == (
+        "readings",
+        True,
+    )
+    await store.settle()
+    (found,) = (await http.get("/api/unmatched")).json()["items"]
+    assert "gasbill_unmatched 1.0" in (await http.get("/metrics")).text
+    retraction = {"by": "billing team", "reason": "a typo", "events": found["events"]}
+    assert (await http.post("/api/retractions", json=retraction)).json() == {"retracted": 1}
+    await store.settle()
+    assert (await http.get("/api/unmatched")).json()["items"] == []
+
+
 async def test_metrics_give_the_gauges_that_alerts_need(http, store):
     await store.bill(household("P-9"), run("2025-02-01"))
     await store.add(reading("2025-01-01", 0, "P-9"))

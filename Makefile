@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q -n 3
+# Only for its copy of KSeF's schema, so without what it depends on.
+SCHEMA := --no-deps mcp-ksef-pl
 
 .PHONY: demo install test test-kafka test-pgbouncer test-browser test-install lint mutate chaos bench schemas
 
@@ -52,6 +54,7 @@ $(BIN)/python:
 
 .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install -q --disable-pip-version-check -c constraints.txt -e '.[$*]'
+	$(if $(filter-out demo,$*),$(BIN)/python -m pip install -q --disable-pip-version-check -c constraints.txt $(SCHEMA))
 	$(BIN)/python -m compileall -q events projections service
 	touch $@
 

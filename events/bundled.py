@@ -15,7 +15,7 @@ DEFAULT_RULES_TARIFF = "psg"
 # Earlier than any sender's `time`, so that an own publication with the same key always wins.
 _STATED = "1990-01-01T00:00:00+14:00"
 # Raised whenever the bundled data change, so that a store can tell that its own are older.
-REVISION = 2
+REVISION = 3
 _VAT = (
     ("standard", "1990-01-01", 23),
     ("gas", "1990-01-01", 23),

@@ -61,6 +61,67 @@ class Line(Strict):
     evidence: list[int] = Field(description="Indexes into the bill's `evidence`")
 
 
+class Register(Strict):
+    at: date
+    m3: Quantity
+    basis: Literal["read", "reported", "interpolated", "estimated"] = Field(description="reported: by the customer")
+
+
+class Meter(Strict):
+    """A register is null where a recorder measures and nobody read it."""
+
+    meter: str
+    opening: Register | None
+    closing: Register | None
+
+
+class Group(Strict):
+    side: Literal["sale", "distribution"]
+    tariff: str
+    group: str
+    start: date = Field(alias="from")
+
+
+class Capacity(Strict):
+    value: Quantity
+    unit: Literal["kWh/h", "m3/h"]
+
+
+class Use(Strict):
+    start: date = Field(alias="from")
+    to: date
+    m3: Quantity
+
+
+class Issued(Strict):
+    id: str
+    time: datetime
+
+
+class Before(Totals):
+    basis: Literal["actual", "estimated"]
+    m3: Quantity
+    kwh: Quantity | None
+    wk: Quantity | None
+    payable: Amount
+
+
+class ChargeDelta(Strict):
+    charge: Charge
+    vat_percent: Quantity
+    net: Amount
+
+
+class Correction(Strict):
+    reason: str
+    reason_pl: str
+    corrects: Issued = Field(description="The version before")
+    original: Issued | None = Field(description="This customer's first version; null if this is it, a new invoice")
+    before: Before
+    by_vat_rate: list[VatRate]
+    by_charge: list[ChargeDelta]
+
+
 class Heading(Strict):
     bill: str
     kind: Literal["period", "one_off", "advance"]
@@ -86,6 +147,11 @@ class Bill(Heading, Totals):
     digest: str = Field(description="Empty once the bill is cancelled")
     notes: tuple[str, ...] = ()
     settlement: Settlement | None = None
+    groups: tuple[Group, ...] = ()
+    capacity: Capacity | None = None
+    meters: tuple[Meter, ...] = ()
+    year_earlier: Use | None = Field(None, description="The same customer's measured use on the same dates")
+    correction: Correction | None = None
 
 
 class Held(Heading):

@@ -65,6 +65,7 @@ class Periods(Strict):
     small_up_to: Positive
     capacity_unit: Literal["kWh/h", "m3/h"]
     clause: Name
+    grace_days: Count = Field(0, description="A reading this long after the longest period still closes it")
 
 
 class Estimates(Rule):

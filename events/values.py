@@ -159,7 +159,7 @@ def parse_instant(text: str) -> datetime:
     return as_instant(parse_moment(text))
 
 
-def _month(value: Any) -> date:
+def parse_month(value: Any) -> date:
     if type(value) is not str or not re.fullmatch(r"[0-9]{4}-(0[1-9]|1[0-2])", value):
         raise ValueError(f"{quoted(value)} is not a month; write 2025-01")
     return parse_moment(value + "-01")
@@ -229,7 +229,7 @@ MonthlyShares = Annotated[
 ]
 Moment = Annotated[date, PlainValidator(parse_moment), _WHEN]
 Day = Annotated[date, PlainValidator(parse_day), _WHEN]
-Month = Annotated[date, PlainValidator(_month), WithJsonSchema({"type": "string", "pattern": r"^\d{4}-\d{2}$"})]
+Month = Annotated[date, PlainValidator(parse_month), WithJsonSchema({"type": "string", "pattern": r"^\d{4}-\d{2}$"})]
 GasType = Literal["E", "Lw", "Lm", "Ls", "coke_oven"]
 RestrictionCause = Literal[
     "failure", "fire", "repair", "maintenance", "connection_works", "gas_change", "pressure_drop", "other", "customer"

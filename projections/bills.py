@@ -27,7 +27,8 @@ async def create(connection: Connection, table: str = "bills") -> None:
         # The indexes take generated names, which leaves a rebuilt table free to take over this one's.
         await connection.execute(
             f"""CREATE TABLE {table} (point text COLLATE "C", {columns}, PRIMARY KEY (point, starts_on, bill));
-            CREATE INDEX ON {table} (point, bill) WHERE hold IS NOT NULL"""
+            CREATE INDEX ON {table} (point, bill) WHERE hold IS NOT NULL;
+            CREATE INDEX ON {table} (ends_on, starts_on)"""
         )
 
 

@@ -1,8 +1,10 @@
-"""The `unmatched` and `uses` read models, which passes write beside their documents."""
+"""The `unmatched`, `uses` and `point_contracts` read models, which passes write beside their documents."""
 
 from dataclasses import dataclass, field
 from datetime import date
 from hashlib import blake2b
+
+import orjson
 
 from events.store import Connection
 from projections.core.calendar import EARLIEST
@@ -20,22 +22,25 @@ class Findings:
 
     _unmatched: dict[str, list[Unmatched]] = field(default_factory=dict)
     _uses: dict[str, Uses] = field(default_factory=dict)
+    _contracts: list[tuple[str, str, date, date, str]] = field(default_factory=list)
 
     def add(self, result: Result) -> int:
         """Returns the digest for `points.uses`."""
         assert result.outcome
-        name, uses = result.state.name, result.outcome.uses
+        name, uses, contracts = result.state.name, result.outcome.uses, result.outcome.contracts
         if result.unmatched is not None:
             self._unmatched[name] = result.unmatched
-        digest = int.from_bytes(blake2b(repr(uses).encode(), digest_size=8).digest(), signed=True) if uses else 0
+        digest = int.from_bytes(blake2b(repr((uses, contracts)).encode(), digest_size=8).digest(), signed=True)
         if digest != result.state.uses:
             self._uses[name] = uses
+            self._contracts += [(name, *one[:3], orjson.dumps(one.customers).decode()) for one in contracts]
         return digest
 
     async def write(self, connection: Connection) -> None:
         if self._unmatched or self._uses:
             await connection.execute(
-                """WITH cleared AS (DELETE FROM unmatched WHERE subject = ANY ($1))
+                """WITH cleared AS (DELETE FROM unmatched WHERE subject = ANY ($1)),
+                ended AS (DELETE FROM point_contracts WHERE point = ANY ($2))
                 DELETE FROM uses WHERE point = ANY ($2)""",
                 list(self._unmatched),
                 list(self._uses),
@@ -44,6 +49,14 @@ class Findings:
             await connection.execute(
                 "INSERT INTO uses SELECT * FROM unnest($1::text[], $2::text[], $3::text[], $4::date[])",
                 *zip(*uses, strict=True),
+            )
+        if self._contracts:
+            await connection.execute(
+                """INSERT INTO point_contracts (point, contract, bills_from, ends_on, customers)
+                SELECT point, name, first, last, ARRAY(SELECT json_array_elements_text(customers::json))
+                FROM unnest($1::text[], $2::text[], $3::date[], $4::date[], $5::text[])
+                    given (point, name, first, last, customers)""",
+                *zip(*self._contracts, strict=True),
             )
         if rows := [
             (name, number, one.reason, one.count, one.events, one.message, one.nearest, one.target)

@@ -10,9 +10,10 @@ import orjson
 from events import limits
 from events.envelope import DOCUMENT_SOURCE, Json
 from events.store import CHANNEL, Connection
-from projections import bills
+from projections import bills, books
 from projections.core.calendar import EARLIEST
 from projections.core.corrections import scope
+from projections.core.corrections.differences import add_differences, gist_of
 from projections.core.corrections.ledger import Entry
 from projections.core.holds import TooMuchAtOnce
 from projections.findings import Findings
@@ -28,7 +29,7 @@ class Issuing:
 
     connection: Connection
     position: int
-    _documents: list[tuple[str, str, str, bytes]] = field(default_factory=list)
+    _documents: list[tuple[Json, bytes]] = field(default_factory=list)
     _entries: list[tuple[str, Entry]] = field(default_factory=list)
     _states: list[tuple[str, int, date, date, date, bool, int]] = field(default_factory=list)
     _reshaped: list[tuple[str, list[str], list[str]]] = field(default_factory=list)
@@ -37,8 +38,8 @@ class Issuing:
     async def add(self, result: Result) -> Sequence[Json]:
         """Returns the documents taken, which is none if the point had to be parked."""
         point, outcome, name = result.point, result.outcome, result.state.name
-        rows = [(d["id"], d["type"], name, orjson.dumps(d)) for d in outcome.documents] if outcome else []
-        if any(len(row[3]) > limits.DOCUMENT_BYTES for row in rows):
+        rows = [(document, orjson.dumps(document)) for document in outcome.documents] if outcome else []
+        if any(len(body) > limits.DOCUMENT_BYTES for _, body in rows):
             result.error = TooMuchAtOnce(f"a document would exceed {limits.DOCUMENT_BYTES} bytes")
         if result.error or not (point and outcome):
             await park(self.connection, name, result.error)
@@ -78,20 +79,29 @@ class Issuing:
             )
 
     async def _write_documents(self) -> None:
-        if self._documents:
-            await self.connection.execute(
-                f"""WITH added AS (
-                    INSERT INTO events (stored_at, lane, source, id, type, subject, body)
-                    SELECT statement_timestamp(), 'd', '{DOCUMENT_SOURCE}',
-                        unnest($1::text[]), unnest($2::text[]), unnest($3::text[]),
-                        convert_from(unnest($4::bytea[]), 'UTF8')
-                    RETURNING position
-                ), queued AS (INSERT INTO outbox (position, document) SELECT position, true FROM added)
-                SELECT pg_notify('{CHANNEL}', 'outbox')""",
-                *zip(*self._documents, strict=True),
-            )
-            await bills.save(self.connection, self._entries)
-            self._documents, self._entries = [], []
+        if not self._documents:
+            return
+        documents = [document for document, _ in self._documents]
+        earlier, rows = await books.earlier_versions(self.connection, documents), []
+        for document, body in self._documents:
+            if versions := earlier.get(document["id"]):
+                add_differences(document, list(map(gist_of, versions)))
+                body = orjson.dumps(document)
+            rows.append((document["id"], document["type"], document["subject"], body))
+        positions = await self.connection.fetchval(
+            f"""WITH added AS (
+                INSERT INTO events (stored_at, lane, source, id, type, subject, body)
+                SELECT statement_timestamp(), 'd', '{DOCUMENT_SOURCE}',
+                    unnest($1::text[]), unnest($2::text[]), unnest($3::text[]),
+                    convert_from(unnest($4::bytea[]), 'UTF8')
+                RETURNING position
+            ), queued AS (INSERT INTO outbox (position, document) SELECT position, true FROM added)
+            SELECT ARRAY(SELECT position FROM added ORDER BY position), pg_notify('{CHANNEL}', 'outbox')""",
+            *zip(*rows, strict=True),
+        )
+        await bills.save(self.connection, self._entries)
+        await books.book(self.connection, zip(positions, documents, strict=True), earlier)
+        self._documents, self._entries = [], []
 
 
 async def park(connection: Connection, name: str, error: BaseException | None) -> None:

@@ -6,6 +6,7 @@ import orjson
 
 from events.store import Connection, Lock, StoreError
 from projections import bills
+from projections.books import rebuild_books
 from projections.core.corrections.ledger import Entry, Ledger, entry_after, key_of
 from projections.findings import request_survey
 from projections.issuing import retry_parked
@@ -32,6 +33,7 @@ async def rebuild(connection: Connection, progress: Progress) -> int:
             await connection.execute(f"DROP TABLE IF EXISTS bills; ALTER TABLE {_NEXT} RENAME TO bills")
             await retry_parked(connection)  # the old table may be why they failed
         await request_survey(connection)
+        await rebuild_books(connection)
         return count
     finally:
         if not connection.is_closed():

@@ -43,9 +43,9 @@ def chapters() -> Iterator[Chapter]:
         return event("billing.run", "all", through, {"through": f"2025-{through}"})
 
     common = {"from": "2025-01-01", "area": "WARSAW-1"}
-    house = {"contract": "C-1", "customer": "Household 1", "sale": {"tariff": "rcekoenergia", "group": "G-1"}}
+    house = {"contract": "C-1", "customer": "K-1", "sale": {"tariff": "rcekoenergia", "group": "G-1"}}
     house |= {"distribution": {"tariff": "psg", "group": "W-3.6_WA"}, **common}
-    plant: Json = {"contract": "C-2", "customer": "Plant 1", "capacity": 1800, "hourly": True, **common}
+    plant: Json = {"contract": "C-2", "customer": "K-2", "capacity": 1800, "hourly": True, **common}
     plant["distribution"] = {"tariff": "psg", "group": "W-6B.1_WA"}
     yield Chapter(
         "A household and a plant sign contracts, and their meters report January.",

@@ -149,14 +149,24 @@ class GroupDeclared(ContractEvent):
 
 
 class AdvancesAgreed(ContractEvent, OpenDaySpan):
-    """Instalments on forecast use, monthly or every so many days, until `to` or the next plan."""
+    """Instalments on forecast use, monthly or every so many days or months, until `to` or the next plan."""
 
     event_type = "advances.agreed"
     every_days: Count | None = None
     annual_m3: Number | None = Field(None, description="The customer's own forecast, which comes first")
+    every_months: Months | None = None
+    method: Literal["forecast", "fixed"] = Field(
+        "forecast", description="fixed: the last period's daily mean, at the rates of the plan's first day"
+    )
 
     def key(self) -> Hashable:
         return self.contract, self.start
+
+    @model_validator(mode="after")
+    def _has_one_interval(self) -> Self:
+        if self.every_days and self.every_months:
+            raise ValueError("give every_days or every_months, not both")
+        return self
 
 
 class RefundRequested(ContractEvent):

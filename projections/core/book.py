@@ -21,6 +21,7 @@ from projections.core.checks.unmatched import NO_CONTRACT, Unmatched, unmatched_
 from projections.core.checks.uses import Uses, add_uses
 from projections.core.corrections import scope
 from projections.core.corrections.between_bills import binds_other_bills
+from projections.core.corrections.differences import Gist, add_differences, gist_of
 from projections.core.corrections.ledger import Ledger
 from projections.core.facts.catalog import Catalog, SharedFacts
 from projections.core.facts.point import Point
@@ -39,6 +40,7 @@ class _Account:
     recorders: list[str] = field(default_factory=list)
     readings_from: date = EARLIEST
     uses: Uses = field(default_factory=dict)
+    versions: dict[str, list[Gist]] = field(default_factory=dict)
 
 
 class Book:
@@ -91,6 +93,10 @@ class Book:
                 account.ledger |= outcome.entries
                 account.uses = outcome.uses
                 documents += outcome.documents
+                for document in (one for one in outcome.documents if "lines" in one["data"]):
+                    if earlier := account.versions.setdefault(document["data"]["bill"], []):
+                        add_differences(document, earlier)
+                    earlier.append(gist_of(document))
         self._touched, self._all_touched = set(), False
         return documents
 

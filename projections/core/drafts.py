@@ -1,6 +1,6 @@
 """What a bill should say now, before it is compared with what was issued."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from hashlib import blake2b
@@ -62,6 +62,7 @@ class Draft:
     hold: Hold | None = None
     looks_until: date = EARLIEST
     flags: Sequence[Flag] = ()
+    particulars: Callable[[], Json] = dict  # worked out only for a version that is issued
 
     def vat_rates(self) -> list[tuple[Exact, int, int]]:
         """Each rate with its net and its VAT, which is rounded once."""

@@ -8,7 +8,8 @@ from events import limits
 from events.envelope import Json
 from projections.core.calculation import calculate
 from projections.core.calendar import DAY, EARLIEST
-from projections.core.checks.uses import Uses, uses_of
+from projections.core.checks.uses import ContractSpan, Uses, spans_of, uses_of
+from projections.core.corrections import reasons
 from projections.core.corrections.causes import Causes
 from projections.core.corrections.documents import Issuer, notice_digest, references
 from projections.core.corrections.ledger import CANCELLED, NOTICE, Entry, Ledger, entry_after, key_of
@@ -29,6 +30,7 @@ class Outcome:
     documents: list[Json] = field(default_factory=list)
     entries: Ledger = field(default_factory=dict)
     uses: Uses = field(default_factory=dict)
+    contracts: list[ContractSpan] = field(default_factory=list)
 
 
 def reconcile(
@@ -39,7 +41,8 @@ def reconcile(
     drafts = {draft.bill: draft for draft in calculation.drafts}
     billed_until = max([max(d.end, d.start + DAY, d.looks_until) for d in drafts.values()], default=EARLIEST)
     billed_until = max([billed_until, *(contract.billed_until for contract in point.contracts)])
-    outcome = Outcome(calculation.next_due, billed_until, len(drafts), uses=uses_of(calculation.contracts))
+    outcome = Outcome(calculation.next_due, billed_until, len(drafts))
+    outcome.uses, outcome.contracts = uses_of(calculation.contracts), spans_of(calculation.contracts)
     issuer, causes = Issuer(point.name, time, point.catalog.position), Causes(point, first_day)
     notices = {notice.key: notice for notice in calculation.notices}
     found: list[tuple[date, int, Json]] = []
@@ -49,8 +52,10 @@ def reconcile(
         if entry.kind == NOTICE and entry.digest != CANCELLED:
             found.append((entry.starts_on, 0, issuer.withdrawal(entry)))
         elif entry.digest != CANCELLED:
-            because = [*references(causes.of({}, entry)), *also_because]
-            found.append((entry.starts_on, 1, issuer.cancellation(entry, because)))
+            events = causes.of({}, entry)
+            cancellation = issuer.cancellation(entry, [*references(events), *also_because])
+            cancellation["data"]["correction"] = reasons.reasons_for(events, reasons.CANCELLED)
+            found.append((entry.starts_on, 1, cancellation))
         elif entry.hold:
             found.append((entry.starts_on, 1, issuer.hold_update(entry.bill, None)))
     for notice in notices.values():
@@ -79,6 +84,7 @@ def _next_documents(
         # Invoicing books each delta to the document's customer, so the money moves in two steps.
         because = [*references(causes.of(draft.evidence(), issued)), *also_because]
         cancellation = issuer.cancellation(entry, because, _WRONG_CUSTOMER)
+        cancellation["data"]["correction"] = reasons.worded([reasons.WRONG_CUSTOMER])
         entry = entry_after(entry, cancellation)
         yield draft.start, 1, cancellation
     if hold := draft.hold:
@@ -90,7 +96,16 @@ def _next_documents(
     digest = draft.digest()
     if entry is None or entry.digest != digest:
         evidence = draft.evidence()
-        because = [*references(causes.of(evidence, issued)), *also_because]
-        yield draft.start, rank, issuer.bill(draft, digest, evidence, because, entry)
+        events = causes.of(evidence, issued)
+        document = issuer.bill(draft, digest, evidence, [*references(events), *also_because], entry)
+        if entry and entry.version:
+            document["data"]["correction"] = reasons.reasons_for(events, _main_reason(draft, entry))
+        yield draft.start, rank, document
     elif entry.hold:
         yield draft.start, rank, issuer.hold_update(draft.bill, None)
+
+
+def _main_reason(draft: Draft, entry: Entry) -> reasons.Reason | None:
+    if entry.customer != draft.customer:
+        return reasons.WRONG_CUSTOMER
+    return reasons.ESTIMATE_REPLACED if entry.history.endswith("estimated") and not draft.estimated else None

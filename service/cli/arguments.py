@@ -4,13 +4,14 @@ from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 from datetime import date, datetime
 
-from events.values import parse_day, parse_instant
+from events.values import parse_day, parse_instant, parse_month
 
 ROLES = ("intake", "worker", "relay", "scheduler", "http")
 SHEETS = (
     "contracts", "contract-changes", "contract-ends", "meters", "readings", "recordings", "calorific-values",
-    "old-bills",
+    "old-bills", "parties", "invoice-numbers",
 )  # fmt: skip
+_DIMENSIONS = ("kind", "tariff", "group", "charge", "vat_percent")
 _EXIT_CODES = "Exit codes: 0 done, 1 differences or trouble found, 2 refused, 3 a server does not answer."
 
 
@@ -19,6 +20,20 @@ def _day(text: str) -> date:
         return parse_day(text)
     except ValueError as error:
         raise ArgumentTypeError(str(error)) from None
+
+
+def _month(text: str) -> date:
+    try:
+        return parse_month(text)
+    except ValueError as error:
+        raise ArgumentTypeError(str(error)) from None
+
+
+def _dimensions(text: str) -> list[str]:
+    names = ["vat_percent" if name.strip() == "vat" else name.strip() for name in text.split(",")]
+    if unknown := set(names) - set(_DIMENSIONS):
+        raise ArgumentTypeError(f"{min(unknown)!r} is not one of {', '.join(_DIMENSIONS)}")
+    return list(dict.fromkeys(names))
 
 
 def _instant(text: str) -> datetime:
@@ -77,6 +92,11 @@ def _files(command: ArgumentParser) -> None:
     )  # fmt: skip
 
 
+def _month_and_file(command: ArgumentParser) -> None:
+    command.add_argument("month", nargs="?", type=_month, metavar="MONTH", help="such as 2025-02 (default: this one)")
+    command.add_argument("--output", "-o", metavar="FILE", help="write all of it as XLSX or CSV, by the file's name")
+
+
 def _paging(command: ArgumentParser) -> None:
     command.add_argument("--limit", type=_count, default=100)
     command.add_argument("--after", help="go on from here; a full page names the next")
@@ -85,6 +105,7 @@ def _paging(command: ArgumentParser) -> None:
 _SHARED: dict[str, Callable[[ArgumentParser], object]] = {
     "files": _files,
     "paging": _paging,
+    "month": _month_and_file,
     # Suppressed, so that a subcommand does not undo what was given before it.
     "json": lambda c: c.add_argument("--json", action="store_true", default=SUPPRESS, help="print JSON"),
     "by": lambda c: c.add_argument("--by", help="who acts, for the log (default: the login name)"),
@@ -113,6 +134,7 @@ def parser() -> ArgumentParser:
     command.add_argument("--roles", type=_roles, default=ROLES, help=f"some of {','.join(ROLES)} (default: all)")
     _queries(add)
     _actions(add)
+    _books(add)
     _estate(add)
     return top
 
@@ -210,6 +232,31 @@ def _actions(add: Adder) -> None:
         command = add_waiting(verdict, f"actions:{verdict}", summary, "json", "by", "reason")
         command.add_argument("position", type=_count)
         command.add_argument("--together", action="store_true", help="also the facts that arrived with it")
+
+
+def _books(add: Adder) -> None:
+    command = add("render", "render:render", "write each bill and correction as a PDF statement or a KSeF invoice")
+    command.add_argument("documents", nargs="+", metavar="DOCUMENTS", help="a file of output events, or a bill's id")
+    command.add_argument("--parties", required=True, metavar="FILE", help="a table of customer, name, nip, address")
+    command.add_argument("--format", choices=("pdf", "ksef"), default="pdf")
+    command.add_argument("--out", required=True, metavar="DIR")
+    command.add_argument("--numbers", metavar="FILE", help="a table of document, number, date, ksef_number")
+    command.add_argument("--encoding", help="of the tables, if it is not Unicode or Windows-1250")
+    command = add("journal", "books:journal", "list the documents issued in a span", "month", "as_of", "paging", "json")
+    command.add_argument("--from", dest="start", type=_day, metavar="DATE")
+    command.add_argument(
+        "--to", type=_day, metavar="DATE", help="the first day left out (default: the next month's 1st)"
+    )
+    command = add("report", "books:report", "sum a month's documents", "month", "as_of", "json")
+    command.add_argument("--basis", choices=("issue", "supply"), default="issue", help="which month a document is in")
+    command.add_argument(
+        "--by", dest="group_by", type=_dimensions, default=_DIMENSIONS[1:], metavar="NAMES",
+        help=f"some of {','.join(_DIMENSIONS)} (default: all but kind)",
+    )  # fmt: skip
+    command = add("completeness", "books:completeness", "count a month's contracts by state", "month", "paging", "json")
+    command.add_argument(
+        "--state", choices=("billed", "estimated", "held", "not_yet_due"), help="list these (default: all but billed)"
+    )
 
 
 def _estate(add: Adder) -> None:

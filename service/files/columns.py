@@ -11,7 +11,9 @@ from service.files import cells
 from service.files.vocabulary import HEADINGS, IGNORE, QUANTITIES, Meaning, folded, meaning_of, with_unit
 
 __all__ = ["EXPECTED", "Header", "Kind", "folded", "header_of", "known_names", "name_of"]
-Kind = Literal["readings", "recordings", "meters", "calorific", "instrument", "contracts", "old bills"]
+Kind = Literal[
+    "readings", "recordings", "meters", "calorific", "instrument", "contracts", "old bills", "parties", "numbers"
+]
 TERMS = (
     "customer", "area", "sale_tariff", "sale_group", "sale_variant", "distribution_tariff", "distribution_group",
     "distribution_variant", "capacity", "hourly", "cycle", "excise", "protected", "prepaid", "annual_m3", "term_months",
@@ -38,6 +40,8 @@ _USED: dict[Kind, tuple[str, ...]] = {
         "billed_to", *TERMS,
     ),
     "old bills": ("point", "contract", "start", "to", "net", "gross"),
+    "parties": ("customer", "name", "nip", "address", "footer"),
+    "numbers": ("document", "number", "issued_on", "ksef_number"),
 }  # fmt: skip
 # One of each tuple. Columns across the page stand in for the second of a wide table's.
 _REQUIRED: dict[Kind, tuple[tuple[str, ...], ...]] = {
@@ -48,6 +52,8 @@ _REQUIRED: dict[Kind, tuple[tuple[str, ...], ...]] = {
     "instrument": (("point",), ("start",), ("kwh_per_m3", "mj_per_m3")),
     "contracts": (("point",), ("contract",), ("start", "changed_on", "to", "ends_on", "last_day")),
     "old bills": (("point",), ("start",), ("to",), ("net", "gross")),
+    "parties": (("customer",), ("name",), ("nip",), ("address",)),
+    "numbers": (("document",), ("number",)),
 }
 _OPTIONAL_NEAR_MISSES = ("by", "step", "published_on", "hour", "hour_end", "to", "unit", "billed_until", "billed_to")
 _HOURS_ACROSS = 20
@@ -194,6 +200,8 @@ def _settle_names(kind: Kind, found: dict[str, list[int]], meanings: Sequence[Me
         rename("month" if kind == "calorific" else "start", *(("month",) if kind == "calorific" else ()), *_DAYS)
     elif kind == "contracts":
         rename("start", "start", "at")
+    elif kind == "numbers":
+        rename("issued_on", "issued_on", "at")
     if len(units := found.get("unit", [])) > 1 or (units and meanings[units[0] - 1].name == "energy" and "m3" in found):
         # Each unit column speaks of the column before it.
         found["unit"] = [index for index in units if index - 1 in found.get("m3", ())]

@@ -12,6 +12,15 @@ _TOKEN = re.compile(r'"(?:[^"\\\n]++|\\.)*+"|[\[\]{}",]')
 _DOCUMENT_BYTES = 100_000_000  # it is read whole
 
 
+def json_texts(text: IO[str], path: str) -> Iterator[tuple[int, str]]:
+    """Each event's line and text, in either form."""
+    head = text.read(65_536).lstrip("\ufeff \t\r\n")
+    text.seek(0)
+    first, _, rest = head.partition("\n")
+    indented = not first.rstrip().endswith("}") and rest.lstrip().startswith('"')  # not just a broken first line
+    return (json_document if head[:1] == "[" or indented else json_lines)(text, path)
+
+
 def json_lines(text: IO[str], path: str) -> Iterator[tuple[int, str]]:
     number = 0
     while line := text.readline(limits.EVENT_BYTES + 2):

@@ -16,7 +16,7 @@ from events.parsing import BadEvent, parse_event
 from events.values import parse_instant, quoted
 from service.clock import today
 from service.errors import Refused
-from service.files.json_events import json_document, json_lines
+from service.files.json_events import json_texts
 from service.files.summary import Summary
 from service.files.text import BadFile, as_text, encoding_of, open_bytes
 
@@ -125,11 +125,7 @@ class Files:
                 head = text.read(65_536).lstrip("\ufeff \t\r\n")
                 text.seek(0)
                 if head[:1] in ("", "{", "[") or '"specversion"' in head:
-                    whole = head[:1] == "[" or _continues_below(head)
-                    yield from (
-                        (path, line, body.encode())
-                        for line, body in (json_document if whole else json_lines)(text, path)
-                    )
+                    yield from ((path, line, body.encode()) for line, body in json_texts(text, path))
                     return
         for table in self._tables(path, file, encoding):
             name, statements = table.path, table.statements()
@@ -190,12 +186,6 @@ class Files:
                 self.read[table.path] = Summary(table.path, "no table", len(table.lines))
                 self.read[table.path].assume("the sheet is left out, as it has no header that gasbill knows")
         return [table for table in tables if table.header]
-
-
-def _continues_below(head: str) -> bool:
-    """An indented event, as opposed to a broken first line of JSON Lines."""
-    first, _, rest = head.partition("\n")
-    return not first.rstrip().endswith("}") and rest.lstrip().startswith('"')
 
 
 def _day_of(statement: "Statement") -> datetime:

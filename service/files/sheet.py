@@ -19,7 +19,7 @@ Value = TypeVar("Value")
 Line = tuple[int, list[str]]
 DATES = (
     "at", "start", "to", "previous_at", "gas_day", "doba", "month", "published_on", "installed_on", "removed_on",
-    "swapped_on", "changed_on", "ends_on", "last_day", "billed_until", "billed_to", "hour", "hour_end",
+    "swapped_on", "changed_on", "ends_on", "last_day", "billed_until", "billed_to", "hour", "hour_end", "issued_on",
 )  # fmt: skip
 _TOTAL = re.compile("razem|suma|ogolem|lacznie|podsumowanie|total|totals|subtotal|grandtotal")
 _LIKE_A_TOTAL = re.compile(_TOTAL.pattern + "|sum|srednia|srednio|average|mean|min|max|maks")
@@ -82,7 +82,7 @@ class Sheet:
                 raise BadFile(self.path, line, cause)
             raw += [""] * (header.width - len(raw))
             row = Row(line, {name: raw[index] for name, index in header.columns.items() if raw[index]}, raw)
-            if self._is_total(row, is_last=line == lines[-1][0]):
+            if header.kind not in ("parties", "numbers") and self._is_total(row, is_last=line == lines[-1][0]):
                 self.summary.skip("a totals row", line)
             else:
                 row.cells |= absent

@@ -48,6 +48,14 @@ _COLUMNS = {
         Column("volume", "Zużycie", "The m³ of that day or hour", "Zużycie w tej dobie lub godzinie, w m³"),
         Column("month", "Miesiąc", "Such as 2025-01", "Np. 01.2025"),
         Column("kwh_per_m3", "Ciepło spalania [kWh/m³]", "The month's value", "Wartość dla miesiąca"),
+        Column("name", "Nazwa", "The seller's row has the customer seller", "Wiersz sprzedawcy ma odbiorcę seller"),
+        Column("nip", "NIP", "Empty for a consumer", "Pusty dla konsumenta"),
+        Column("address", "Adres", "Street, postcode and town", "Ulica, kod i miejscowość"),
+        Column("footer", "Stopka", "The seller's notices for every bill", "Informacje sprzedawcy na każdym rachunku"),
+        Column("document", "Dokument", "The id of a bill's version", "Identyfikator wersji rachunku"),
+        Column("number", "Numer faktury", "Its invoice number", "Numer faktury"),
+        Column("issued_on", "Data wystawienia", "Default: the day it was issued", "Domyślnie dzień jej utworzenia"),
+        Column("ksef_number", "Numer KSeF", "Once KSeF has given one", "Jeśli został już nadany"),
         Column("net", "Netto", "The bill's net total in zł", "Kwota netto rachunku, w zł"),
     )
 }
@@ -64,6 +72,8 @@ SHEETS = {
         "recordings": "point meter start volume",
         "calorific-values": "area month kwh_per_m3",
         "old-bills": "point from to net",
+        "parties": "customer name nip address footer",
+        "invoice-numbers": "document number issued_on ksef_number",
     }.items()
 }
-IDS = ("point", "meter", "contract", "customer", "area")
+IDS = ("point", "meter", "contract", "customer", "area", "nip", "number")

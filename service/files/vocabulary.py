@@ -100,6 +100,15 @@ _SYNONYMS = {
     "pressure_kpa": "pressure, cisnienie",
     "region": "obszar taryfowy",
     "connection_m3h": "connection capacity, moc przylaczeniowa",
+    # Parties and invoices.
+    "name": "nazwa, imie i nazwisko, nazwa odbiorcy, nazwa firmy",
+    "nip": "tax id, vat id",
+    "address": "adres",
+    "footer": "stopka",
+    "document": "id, document id, dokument",
+    "number": "invoice, invoice number, numer, numer faktury, nr faktury",
+    "issued_on": "invoice date, data wystawienia, data faktury",
+    "ksef_number": "ksef, numer ksef, nr ksef",
     # Another system's bills.
     "net": "net amount, netto, kwota netto, wartosc netto, razem netto",
     "gross": "gross amount, brutto, kwota brutto, wartosc brutto, razem brutto",

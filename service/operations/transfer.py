@@ -18,19 +18,20 @@ from events.outputs import Charge
 from events.payloads import PAYLOADS
 from events.routing import LISTABLE_TYPES
 from events.store import Connection, Row
+from projections.books import request_booking
 from projections.rebuild import fold_all
 from service.custody import standing
 from service.errors import Refused
 from service.operations import history
 from service.operations.explain import figures
 from service.operations.paging import LARGEST_PAGE
+from service.spreadsheets import spreadsheet_text
 
 FORMAT = 1
 _TRAILER = "log.exported"
 _PREFIX = re.compile(rb'\{"logposition":"(\d{1,18})","storedat":"([^"]{1,40})",')
 _ROWS_AT_ONCE = 2_000
 _CUSTODY = ("identity", "journal_id", "journal_offset", "journaled", "paused")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 _COLUMNS = "point bill version kind contract customer start end basis m3 wk kwh".split()  # noqa: SIM905
 _AMOUNTS = [*get_args(Charge), "net", "vat", "gross"]
 
@@ -149,6 +150,8 @@ async def copy_in(connection: Connection, batch: list[tuple[int, datetime, Row]]
     await connection.copy_records_to_table("events", records=records, columns=columns)
     tracked = [position for position, _, row in batch if row.lane in "so" or row.type in LISTABLE_TYPES]
     await connection.execute("SELECT track_shared_facts($1)", tracked)
+    if documents := [position for position, _, row in batch if row.lane == "d"]:
+        await request_booking(connection, min(documents) - 1, max(documents))
     listed = store.listings_of([row for _, _, row in batch])
     await connection.executemany("INSERT INTO listings VALUES ($1, $2) ON CONFLICT DO NOTHING", listed)
 
@@ -186,11 +189,6 @@ async def _resume_work(connection: Connection, trailer: Json) -> None:
         NOTIFY {store.CHANNEL}, 'all'"""
     )
     await fold_all(connection, "bills")
-
-
-def spreadsheet_text(text: str | None) -> str:
-    """A leading apostrophe keeps a spreadsheet from running a sender's text as a formula."""
-    return "'" + text if text and text.lstrip(" ").startswith(_FORMULA_STARTS) else text or ""
 
 
 async def export_bills(connection: Connection, point: str | None, as_of: datetime | None) -> AsyncIterator[bytes]:

@@ -4,6 +4,7 @@ import asyncio
 
 import asyncpg
 
+from projections.books import book_chunk
 from projections.findings import survey_chunk
 from service.operations import replay
 from service.roles import fan_out, guard
@@ -34,5 +35,5 @@ class Control:
         runtime = self.runtime
         async with runtime.pool.acquire() as connection:
             previewed = await guard.preview_chunk(connection, runtime.shared, runtime.settings)
-            surveyed = await survey_chunk(connection, runtime.shared)
+            surveyed = await survey_chunk(connection, runtime.shared) or await book_chunk(connection)
             return await replay.advance_for_service(connection, runtime.shared) or previewed or surveyed

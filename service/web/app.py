@@ -15,7 +15,7 @@ from events.store import StoreError
 from service import database
 from service.errors import NotFound, Refused, Unreachable
 from service.runtime import Runtime
-from service.web import api_actions, api_queries, console, console_actions, probes
+from service.web import api_actions, api_books, api_queries, console, console_actions, probes
 from service.web.pages import error_page
 
 BODY_BYTES = 10_000_000
@@ -89,7 +89,7 @@ def create_app(runtime: Runtime, uses_kafka: bool = False) -> FastAPI:
     app = FastAPI(title="gasbill", version="1", docs_url=None, redoc_url=None)
     app.state.runtime, app.state.uses_kafka = runtime, uses_kafka
     app.state.connections = asyncio.Semaphore(_CONNECTIONS)
-    for module in (probes, api_queries, api_actions, console, console_actions):
+    for module in (probes, api_queries, api_books, api_actions, console, console_actions):
         app.include_router(module.router)
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
     failures = HTTPException, RequestValidationError, Refused, Unreachable, StoreError

@@ -1,6 +1,7 @@
 """The API and the console's guards, on a real database."""
 
 import json
+import re
 from contextlib import asynccontextmanager
 from datetime import date
 
@@ -8,7 +9,7 @@ import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from service import database
+from service import clock, database
 from service.errors import Refused
 from service.runtime import Runtime
 from service.settings import Settings
@@ -16,6 +17,7 @@ from service.web import api_queries
 from service.web.app import BODY_BYTES, create_app
 from service.web.server import listening_socket
 from tests.support.events import amendment, calorific, household, january, reading, run
+from tests.support.rendered import pages_of
 
 TOKENS = {"read_token": "reads", "operator_token": "acts"}
 RUN = {"by": "billing team", "through": "2025-02-01"}
@@ -100,6 +102,18 @@ async def test_a_table_is_read_with_options_and_its_unmatched_row_is_listed_coun
     assert (await http.get("/api/unmatched")).json()["items"] == []
 
 
+async def test_the_books_and_a_bills_statement_are_served(http):
+    journal = (await http.get("/api/journal", params={"from": clock.today(), "limit": 3})).json()
+    rest = (await http.get("/api/journal", params={"from": clock.today(), "after": journal["next"]})).json()
+    assert (len(journal["items"]), len(rest["items"]), journal["total"]["gross"]) == (3, 2, "1080.10")
+    report = await http.get("/api/export/report.csv?month=2025-01&basis=supply&by=tariff")
+    assert report.text.endswith("first;psg;878,15;201,95;1080,10;1250;14125\r\n")
+    assert (await http.get("/api/completeness?month=2025-01")).json()["counts"]["billed"] == 5
+    party = {"name": "Firma", "nip": "9999999999", "address": "Łódź"}
+    answer = await http.post("/api/render", json={"bill": "P/1:C-1:2025-01-01", "seller": party, "buyer": party})
+    assert "Do zapłaty 216,02 zł" in pages_of(answer.content)[0]
+
+
 async def test_metrics_give_the_gauges_that_alerts_need(http, store):
     await store.bill(household("P-9"), run("2025-02-01"))
     await store.add(reading("2025-01-01", 0, "P-9"))
@@ -143,13 +157,13 @@ async def test_every_route_needs_a_token_and_every_action_the_operators(store):
         paths = (await http.get("/openapi.json")).json()["paths"]
         assert len(paths) > 20
         for path, methods in paths.items():
-            url = path.format(point="P", bill="B", letter="L", gap="G", position=1, replay_id=1, verdict="approve")
+            url = re.sub(r"{\w+}", "1", path.replace("{verdict}", "approve").replace("{form}", "csv"))
             for method in methods:
                 codes = [
                     (await http.request(method, url, headers=bearer(t))).status_code for t in ("x", "reads", "acts")
                 ]
                 assert (codes[0] == 401) == (path not in ("/healthz", "/readyz")), path
-                assert (codes[1] == 403) == (method == "post"), path
+                assert (codes[1] == 403) == (method == "post" and path != "/api/render"), path
                 assert codes[2] not in (401, 403, 500), path
         for page in (
             "/",

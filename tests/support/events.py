@@ -140,6 +140,9 @@ def final(documents, without=()):
 
 def assert_deltas_add_up(documents):
     for name, found in versions(documents).items():
+        for data in (document["data"] for document in found if "correction" in document["data"]):
+            for parts, total in (("by_vat_rate", "net"), ("by_vat_rate", "vat"), ("by_charge", "net")):
+                assert sum(Decimal(part[total]) for part in data["correction"][parts]) == Decimal(data["delta"][total])
         assert [document["data"]["version"] for document in found] == list(range(1, len(found) + 1)), name
         for total in ("net", "vat", "gross"):
             assert sum(Decimal(d["data"]["delta"][total]) for d in found) == Decimal(found[-1]["data"][total]), name

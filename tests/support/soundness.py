@@ -16,6 +16,7 @@ _UNITS = {
     "kWh": "kWh", "m3": "m3", "month": "month", "(kWh/h)/h": "(kWh/h)·h", "(m3/h)/h": "(m3/h)·h",
     "day": "day", "case": "case",
 }  # fmt: skip
+_BESIDE_REGISTERS = ("meter.recorded", "meter.faulted", "meter.verification_expired")
 _PLAIN_PRODUCTS = ("distribution_variable", "subscription", "service_bonus", "service", "correction_limit")
 
 
@@ -35,8 +36,18 @@ def assert_sound(documents, events):
         if document["type"] in OUTPUTS:
             OUTPUTS[document["type"]][1].model_validate_json(text)
         assert all(tuple(cause.values()) in kinds for cause in data.get("causes", ()))
+        if {kinds[tuple(one.values())] for one in data.get("evidence", ())}.isdisjoint(_BESIDE_REGISTERS):
+            _assert_registers_give_the_volume(data)
         for line in data.get("lines", ()):
             _assert_sound_line(line, {kinds[tuple(data["evidence"][index].values())] for index in line["evidence"]})
+
+
+def _assert_registers_give_the_volume(data):
+    """Where the registers are all that a bill rests on, it bills no more than they rose by."""
+    registers = [(meter["opening"], meter["closing"]) for meter in data.get("meters", ())]
+    if registers and all(map(all, registers)) and data["basis"] == "actual":
+        rises = [Fraction(closing["m3"]) - Fraction(opening["m3"]) for opening, closing in registers]
+        assert min(rises) < 0 or Fraction(data["m3"]) <= sum(rises), data
 
 
 def _assert_sound_line(line, rests_on):

@@ -38,7 +38,7 @@ async def upgraded(store):
 
 def test_the_revision_is_raised_with_every_change_of_the_bundled_data():
     data = json.dumps([json.loads(body)["data"] for body in bundled.bundled_bodies()])
-    assert (bundled.REVISION, hashlib.sha256(data.encode()).hexdigest()[:12]) == (2, "63a97ed5a147")
+    assert (bundled.REVISION, hashlib.sha256(data.encode()).hexdigest()[:12]) == (3, "534016b61e1f")
 
 
 async def test_a_new_store_is_up_to_date(store):

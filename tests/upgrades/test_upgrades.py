@@ -76,7 +76,11 @@ async def test_what_a_release_stored_opens_whole_and_its_work_goes_on(release, f
 
         assert [(d["data"]["version"], d["data"]["m3"]) for d in await store.bill()] == [(6, "280")]  # 1570 - 1290
         assert "No differences" in await store.command("replay")
-        bills = await store.table("bills")
+        bills, journal = (
+            await store.table("bills"),
+            await store.json("journal", "--from", "2025-01-01", "--to", "2100-01-01"),
+        )
+        assert len(journal["items"]) == sum("lines" in document["data"] for document in await store.documents())
         await store.command("rebuild")
         assert await store.table("bills") == bills
         assert len((await store.json("dead-letters"))["items"]) == 1

@@ -3,12 +3,15 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from functools import partial
 from itertools import pairwise
 
 from events.envelope import AnyEvent, Event
 from events.payloads.contracts import AdvancesAgreed, RefundRequested
 from events.tariff import Advances
+from projections.core.bills.fixed_forecasts import fixed_forecast, fixed_lines
 from projections.core.bills.forecasts import Forecast, forecast
+from projections.core.bills.particulars import terms_of
 from projections.core.bills.pricing import recurring_lines
 from projections.core.calendar import LATEST, add_months, whole_months
 from projections.core.drafts import Draft, Line, Notice, document_key
@@ -62,7 +65,8 @@ class Instalments:
             self._flag(plan, start, "advances_too_frequent", message, rule.clause)
         self._plans.append((start, end))
         skipped: set[date] = set()
-        for first, last in _schedule(start, end, days, self.contract.changes_of("customer", "area")):
+        breaks = self.contract.changes_of("customer", "area")
+        for first, last in _schedule(start, end, days, plan.data.every_months or 1, breaks):
             if first > self.through:
                 self.next_due = min(self.next_due, first)
                 return
@@ -87,11 +91,17 @@ class Instalments:
         span = contract.day_start(start), contract.day_start(end)
         draft = Draft(bill, "advance", contract.name, contract.on(start).fields.customer, start, end, *span)
         try:
-            if (found := forecast(point, contract, plan.data, start, end, made_on, evidence)) is None:
+            fixed = plan.data.method == "fixed"
+            if fixed:
+                found = fixed_forecast(point, contract, plan.data, start, end, evidence)
+            else:
+                volume = forecast(point, contract, plan.data, start, end, made_on, evidence)
+                found = volume and (Forecast(point, contract, start, end, rounded(volume[0]), made_on), volume[1])
+            if found is None:
                 return None
-            period = Forecast(point, contract, start, end, rounded(found[0]), made_on)
+            period = found[0]
             period.gauge.evidence = evidence
-            draft.lines = recurring_lines(period, (start, end))
+            draft.lines = fixed_lines(period) if fixed else recurring_lines(period, (start, end))
         except Hold as hold:
             draft.hold = hold
         else:
@@ -99,6 +109,7 @@ class Instalments:
             draft.estimated, draft.m3 = True, period.m3()
             draft.kwh, draft.wk = (period.kwh(), period.wk()) if in_kwh else (None, None)
             draft.notes = (f"The volume is forecast from {found[1]} ({rule.clause}).",)
+            draft.particulars = partial(terms_of, period)
         draft.events = evidence
         return draft
 
@@ -135,11 +146,13 @@ class Instalments:
             balance = _pay(instalment, balance, carries_debt=False, carries_credit=True)
 
 
-def _schedule(start: date, end: date, days: int | None, breaks: Sequence[date]) -> Iterator[tuple[date, date]]:
+def _schedule(
+    start: date, end: date, days: int | None, months: int, breaks: Sequence[date]
+) -> Iterator[tuple[date, date]]:
     first, count = start, 0
     while first < end:
         count += 1
-        last = min(end, start + timedelta(days * count) if days else add_months(start, count))
+        last = min(end, start + timedelta(days * count) if days else add_months(start, months * count))
         yield from pairwise([first, *(day for day in breaks if first < day < last), last])
         first = last
 

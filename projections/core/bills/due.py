@@ -71,8 +71,8 @@ def _add_periods(due: Due, point: Point, contract: Contract, first_day: date) ->
     through, added = point.through, False
     billed_until = min(first_day, through) if first_day > contract.start else EARLIEST
     for start, end in contract.periods(point.reading_days, after=min(first_day, through)):
-        if end > through:
-            due.next_due = min(due.next_due, end)
+        if (due_on := contract.due_on(start, end, point.reading_days)) > through:
+            due.next_due = min(due.next_due, due_on)
             return billed_until if added else min(billed_until, start)
         if start >= first_day:
             due.drafts.append(draft := period_draft(point, contract, start, end))

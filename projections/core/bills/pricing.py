@@ -1,8 +1,10 @@
 """A period's draft: every charge in turn, or the reason why it is held."""
 
 from datetime import date
+from functools import partial
 
 from events.payloads.incidents import QualityMeasured, RestrictionImposed, StandardMissed
+from projections.core.bills.particulars import particulars_of
 from projections.core.charges import capacity, interruptions, quality, recurring, restrictions, standards
 from projections.core.drafts import Draft, Line, document_key
 from projections.core.facts.contracts import Contract
@@ -32,7 +34,7 @@ def period_draft(point: Point, contract: Contract, start: date, end: date) -> Dr
         draft.lines, draft.wk = lines, period.used_wk()
         draft.kwh = period.kwh() if draft.wk else None
         draft.estimated, draft.notes = period.gauge.estimated, tuple(period.gauge.notes)
-        draft.flags = period.flags
+        draft.flags, draft.particulars = period.flags, partial(particulars_of, period)
     draft.looks_until = period.looks_until
     ended = [contract.ended] if contract.ended and contract.end <= max(end, period.owned_months()[1]) else []
     draft.events = (*period.parts[0][2].terms.events, *ended, *period.gauge.evidence)

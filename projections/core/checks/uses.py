@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date
+from typing import NamedTuple
 
 from events.payloads.publications import TariffAmended, TariffPublished
 from events.tariff import GroupRates
@@ -10,6 +11,13 @@ from projections.core.facts.contracts import Contract
 AREA = ""
 # By an area's name and AREA, or by a tariff's name and a row of its rates.
 Uses = dict[tuple[str, str], date]
+
+
+class ContractSpan(NamedTuple):
+    name: str
+    bills_from: date
+    ends_on: date
+    customers: list[str]
 
 
 def row_name(group: str, variant: str | None) -> str:
@@ -29,6 +37,13 @@ def uses_of(contracts: Iterable[Contract]) -> Uses:
             rows = [(c.tariff, row_name(c.group, c.variant)) for c in (fields.sale, fields.distribution) if c]
             add_uses(uses, dict.fromkeys([(fields.area, AREA), *rows], until))
     return uses
+
+
+def spans_of(contracts: Iterable[Contract]) -> list[ContractSpan]:
+    return [
+        ContractSpan(c.name, max(c.start, c.billed_until), c.end, list({t.fields.customer: 0 for t in c.terms}))
+        for c in contracts
+    ]
 
 
 def add_uses(uses: Uses, more: Uses) -> None:

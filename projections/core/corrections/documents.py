@@ -58,6 +58,7 @@ class Issuer:
             "causes": causes,
             "evidence": references(evidence),
             "digest": digest,
+            **draft.particulars(),
         }
         if draft.notes:
             data["notes"] = draft.notes

@@ -23,7 +23,7 @@ from projections.core.facts.catalog import VAT_SUBJECTS
 from projections.core.facts.point import Point
 from projections.core.groups.qualification import is_automatic
 
-_MONTH, _KEPT = timedelta(35), timedelta(55)
+_MONTH, _KEPT = timedelta(35), timedelta(55 + 366)
 _ERRORS = (EventRetracted, MeterFaulted, MeterInstalled, MeterRemoved)
 
 
@@ -46,8 +46,18 @@ def first_day(point: Point, seen: int, recorders: list[str], since: date = LATES
     if measured:  # a fault can be estimated from the period after it
         reach = min([reach, *(fault.start for fault in point.faults if fault.m3 is None)])
     if (before := point.through_at(seen)) != point.through:
-        reach = min(reach, before, point.through)
+        reach = min(reach, _first_not_due(point, min(before, point.through)))
     return _widened(point, reach)
+
+
+def _first_not_due(point: Point, through: date) -> date:
+    """A period that has ended may still be waiting for its reading."""
+    days = point.reading_days
+    for contract in point.contracts:
+        if any(terms.fields.cycle == "readings" for terms in contract.terms):
+            waiting = (start for start, end in contract.periods(days) if contract.due_on(start, end, days) > through)
+            through = min(through, next(waiting, through))
+    return through
 
 
 def readings_needed_from(point: Point) -> date:

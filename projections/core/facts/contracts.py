@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from itertools import pairwise
 
 from events.envelope import AnyEvent, Event
@@ -156,7 +156,7 @@ class Contract:
         monthly = all(terms.fields.cycle != "readings" for terms in self.terms)
         if monthly and after > start:
             start = max(start, month_of(after))
-        breaks = sorted([*self.changes_of("customer", "area"), self.billed_until, self.end])
+        breaks = self._breaks()
         while start < self.end:
             end = next_month(start) if monthly else self._period_end(start, reading_days)
             end = min(end, breaks[bisect_right(breaks, start)])
@@ -164,13 +164,31 @@ class Contract:
                 yield start, end
             start = end
 
+    def due_on(self, start: date, end: date, reading_days: Sequence[date]) -> date:
+        """A period that is cut at the tariff's longest waits for the reading that may still close it."""
+        if (end - start).days < 28 or not _by_readings(self.on(start)):
+            return end
+        longest, waits_until = self._longest(start)
+        if end != longest or end in reading_days:
+            return end
+        return min(day for day in (waits_until, *self._breaks()) if day >= end)
+
+    def _breaks(self) -> list[date]:
+        return sorted([*self.changes_of("customer", "area"), self.billed_until, self.end])
+
+    def _longest(self, start: date) -> tuple[date, date]:
+        """The end of the longest period from a day, and of its grace."""
+        rule = self.on(start).network.periods
+        end = min(add_months(start, rule.longest_months), LATEST)
+        return end, min(end + timedelta(rule.grace_days), LATEST)
+
     def _period_end(self, start: date, reading_days: Sequence[date]) -> date:
         conditions = self.on(start)
         if not _by_readings(conditions):
             return next_month(start)
-        end = min(add_months(start, conditions.network.periods.longest_months), LATEST)
-        if (index := bisect_right(reading_days, start)) < len(reading_days):
-            end = min(end, reading_days[index])
+        end, waits_until = self._longest(start)
+        if (index := bisect_right(reading_days, start)) < len(reading_days) and reading_days[index] <= waits_until:
+            end = reading_days[index]
         return next((first for first, _, later in self.parts(start, end) if not _by_readings(later)), end)
 
 

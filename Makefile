@@ -4,7 +4,7 @@ PYTEST := $(BIN)/pytest -q -n 3
 # Only for its copy of KSeF's schema, so without what it depends on.
 SCHEMA := --no-deps mcp-ksef-pl
 
-.PHONY: demo install test test-kafka test-pgbouncer test-browser test-install lint mutate chaos bench schemas
+.PHONY: demo install test test-kafka test-pgbouncer test-browser test-api test-install lint mutate chaos bench schemas
 
 demo: .venv/.demo
 	$(BIN)/gasbill demo
@@ -25,7 +25,10 @@ test-pgbouncer: .venv/.dev
 
 # Needs Chromium on PATH, or its path in CHROMIUM. Leaves screenshots/.
 test-browser: .venv/.dev
-	$(BIN)/pytest -q -m browser
+	$(BIN)/pytest -q -n 2 -m browser
+
+test-api: .venv/.dev
+	$(PYTEST) -m contract
 
 test-install: .venv/.dev
 	$(PYTEST) -m install

@@ -18,6 +18,7 @@ _TYPES = {
 }  # fmt: skip
 NAMES = [field.name for field in fields(Entry)]
 COLUMNS = ", ".join(NAMES)
+STANDING_FLAG = "kind = 'notice' AND digest <> '' AND bill LIKE '%:flag:%'"
 _values = attrgetter(*NAMES)
 
 
@@ -28,7 +29,8 @@ async def create(connection: Connection, table: str = "bills") -> None:
         await connection.execute(
             f"""CREATE TABLE {table} (point text COLLATE "C", {columns}, PRIMARY KEY (point, starts_on, bill));
             CREATE INDEX ON {table} (point, bill) WHERE hold IS NOT NULL;
-            CREATE INDEX ON {table} (ends_on, starts_on)"""
+            CREATE INDEX ON {table} (ends_on, starts_on);
+            CREATE INDEX ON {table} (point, bill) WHERE {STANDING_FLAG}"""
         )
 
 

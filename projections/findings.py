@@ -1,4 +1,4 @@
-"""The `unmatched`, `uses` and `point_contracts` read models, which passes write beside their documents."""
+"""The read models that passes write beside their documents: unmatched events, uses, contracts and names."""
 
 from dataclasses import dataclass, field
 from datetime import date
@@ -6,6 +6,8 @@ from hashlib import blake2b
 
 import orjson
 
+from events.payloads.one_offs import OneOff
+from events.routing import is_listable
 from events.store import Connection
 from projections.core.calendar import EARLIEST
 from projections.core.checks.unmatched import Unmatched
@@ -23,6 +25,7 @@ class Findings:
     _unmatched: dict[str, list[Unmatched]] = field(default_factory=dict)
     _uses: dict[str, Uses] = field(default_factory=dict)
     _contracts: list[tuple[str, str, date, date, str]] = field(default_factory=list)
+    _names: dict[str, str] = field(default_factory=dict)
 
     def add(self, result: Result) -> int:
         """Returns the digest for `points.uses`."""
@@ -30,6 +33,7 @@ class Findings:
         name, uses, contracts = result.state.name, result.outcome.uses, result.outcome.contracts
         if result.unmatched is not None:
             self._unmatched[name] = result.unmatched
+            self._names[name] = _names_of(result)
         digest = int.from_bytes(blake2b(repr((uses, contracts)).encode(), digest_size=8).digest(), signed=True)
         if digest != result.state.uses:
             self._uses[name] = uses
@@ -40,10 +44,15 @@ class Findings:
         if self._unmatched or self._uses:
             await connection.execute(
                 """WITH cleared AS (DELETE FROM unmatched WHERE subject = ANY ($1)),
-                ended AS (DELETE FROM point_contracts WHERE point = ANY ($2))
+                ended AS (DELETE FROM point_contracts WHERE point = ANY ($2)),
+                named AS (
+                    INSERT INTO point_names SELECT unnest($1::text[]), unnest($3::text[])
+                    ON CONFLICT (point) DO UPDATE SET names = excluded.names WHERE point_names.names <> excluded.names
+                )
                 DELETE FROM uses WHERE point = ANY ($2)""",
                 list(self._unmatched),
                 list(self._uses),
+                list(self._names.values()),
             )
         if uses := [(name, *key, until) for name, own in self._uses.items() for key, until in own.items()]:
             await connection.execute(
@@ -64,6 +73,16 @@ class Findings:
             for number, one in enumerate(own)
         ]:
             await connection.executemany("INSERT INTO unmatched VALUES ($1, $2, $3, $4, $5, $6, $7, $8)", rows)
+
+
+def _names_of(result: Result) -> str:
+    """Empty for a subject that is no point, such as an outage's or a tariff's."""
+    name = result.state.name
+    found: dict[str | None, None] = {}
+    for data in (event.data for event in result.events if event.subject == name and not is_listable(event)):
+        found |= dict.fromkeys([name, *(getattr(data, one, None) for one in ("customer", "contract", "meter"))])
+        found |= {data.ref: None} if isinstance(data, OneOff) else {}
+    return "\n".join(filter(None, found)).casefold()
 
 
 async def in_use(connection: Connection) -> Uses:

@@ -40,14 +40,19 @@ async def of_publications(connection: Connection, catalog: Catalog, today: date)
 
 
 async def of_points(
-    connection: Connection, after: tuple[str, int], limit: int, reason: str | None = None, subject: str | None = None
+    connection: Connection,
+    after: tuple[str, int],
+    limit: int,
+    reason: str | None = None,
+    subject: str | None = None,
+    text: str = "",
 ) -> list[tuple[int, Unmatched]]:
     """Each with its number under its subject."""
     rows = await connection.fetch(
         f"""SELECT number, subject, reason, count, events, message, nearest, target FROM unmatched
         WHERE (subject, number) > ($1, $2) AND reason = coalesce($4, reason) AND subject <= coalesce($5, subject)
-        AND {_STILL} ORDER BY subject, number LIMIT $3""",
-        *max(after, (subject or "", -1)), limit, reason, subject,
+        AND strpos(lower(subject), lower($6 COLLATE "C")) > 0 AND {_STILL} ORDER BY subject, number LIMIT $3""",
+        *max(after, (subject or "", -1)), limit, reason, subject, text,
     )  # fmt: skip
     return [(row[0], Unmatched(*row[1:])) for row in rows]
 

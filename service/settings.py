@@ -46,6 +46,8 @@ class Settings(BaseSettings):
     stall_seconds: int = Field(default=30, ge=1)
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
     guard_typos: bool = True
+    operators: SecretStr | None = None
+    parties: str | None = None
 
     @field_validator("http")
     @classmethod
@@ -61,6 +63,10 @@ class Settings(BaseSettings):
             raise ValueError("GASBILL_KAFKA_SASL_MECHANISM needs GASBILL_KAFKA_USERNAME and GASBILL_KAFKA_PASSWORD")
         if self.read_token and self.read_token == self.operator_token:
             raise ValueError("GASBILL_READ_TOKEN and GASBILL_OPERATOR_TOKEN must differ")
+        tokens = [token.get_secret_value() for token in (self.read_token, self.operator_token) if token]
+        tokens += [token for _, token in self.operator_tokens()]
+        if not all(name and token for name, token in self.operator_tokens()) or len(set(tokens)) < len(tokens):
+            raise ValueError("GASBILL_OPERATORS must list NAME:TOKEN, separated by commas, and no token twice")
         return self
 
     @classmethod
@@ -93,7 +99,12 @@ class Settings(BaseSettings):
 
     @property
     def has_tokens(self) -> bool:
-        return bool(self.read_token or self.operator_token)
+        return bool(self.read_token or self.operator_token or self.operators)
+
+    def operator_tokens(self) -> list[tuple[str, str]]:
+        """Each operator's name and own token."""
+        pairs = (one.partition(":") for one in self.operators.get_secret_value().split(",")) if self.operators else ()
+        return [(name.strip(), token.strip()) for name, _, token in pairs]
 
     @property
     def is_guarded(self) -> bool:

@@ -80,9 +80,8 @@ def _known() -> tuple[Catalog, Uses]:
 
 def _with(catalog: Catalog, event: Json) -> Stage:
     """The version as it would be in force."""
-    published = load_event(orjson.dumps(event), catalog.position)
-    later = catalog.shared.with_added(catalog.position, [published]).at(catalog.position)
-    return tariffs.stage_on(later, published.subject, parse_day(event["data"]["valid_from"]))
+    later = tariffs.supposing(catalog, load_event(orjson.dumps(event), 0))
+    return tariffs.stage_on(later, event["subject"], parse_day(event["data"]["valid_from"]))
 
 
 def _summary(event: Json) -> Json:

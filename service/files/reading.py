@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from hashlib import blake2b
+from pathlib import PurePath
 from typing import IO, TYPE_CHECKING
 
 import orjson
@@ -129,6 +130,7 @@ class Files:
                     return
         for table in self._tables(path, file, encoding):
             name, statements = table.path, table.statements()
+            origin = {"file": PurePath(path).name.encode(errors="replace").decode().replace("\0", "")[:100]}
             # The ids come from what the table says, so the same table is the same events however it was saved.
             contents = [orjson.dumps([one.type, one.subject, one.data]) for one in statements]
             digest = blake2b(b"\n".join(sorted(contents)), digest_size=6).hexdigest()
@@ -141,7 +143,7 @@ class Files:
                     yield (
                         name,
                         one.line,
-                        orjson.dumps(envelope(TABLE_SOURCE, event_id, one.type, one.subject, time, one.data)),
+                        orjson.dumps(envelope(TABLE_SOURCE, event_id, one.type, one.subject, time, one.data) | origin),
                     )
 
     def tables(self, path: str, file: IO[bytes], kind: "Kind") -> list["Table"]:

@@ -3,15 +3,17 @@
 from typing import Literal
 
 import orjson
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from events import store
 from events.envelope import AnyEvent, Json, load_event
 from events.store import Connection, Row
 from projections.core.exact import grosz_of
 from projections.reports import Report
+from projections.shared import SharedCache
 from service.errors import NotFound
 from service.operations.actions import ACTIONS
+from service.operations.tariffs import TariffChange, changes_by
 from service.settings import Settings
 
 
@@ -22,6 +24,7 @@ class Withheld(BaseModel):
     state: Literal["previewing", "waiting"]
     event: Json
     preview: Report
+    changes: list[TariffChange] = Field(default=[], description="Its values beside those that they replace")
 
 
 def exceeds(report: Report, settings: Settings) -> bool:
@@ -42,7 +45,10 @@ def decision(
     return store.record(f"fact-{fact.position}-{verdict}", f"fact.{verdict}", ACTIONS, data)
 
 
-async def withheld(connection: Connection, after: int = 0, limit: int = 100) -> list[Withheld]:
+async def withheld(
+    connection: Connection, after: int = 0, limit: int = 100, cache: SharedCache | None = None
+) -> list[Withheld]:
+    catalog = await (cache or SharedCache()).catalog(connection)
     rows = await connection.fetch(
         """SELECT position, state, preview, (SELECT body FROM events WHERE position = fact.position)
         FROM shared_facts fact WHERE state IN ('previewing', 'waiting') AND NOT fanned_out AND position > $1
@@ -56,6 +62,7 @@ async def withheld(connection: Connection, after: int = 0, limit: int = 100) -> 
             state=state,
             event=orjson.loads(body),
             preview=Report.model_validate_json(preview or "{}"),
+            changes=changes_by(catalog, load_event(body, position)),
         )
         for position, state, preview, body in rows
     ]

@@ -1,6 +1,8 @@
 """Records that could not be accepted. Each is kept whole in the log, with its reason."""
 
+import re
 from base64 import b64decode, b64encode
+from collections.abc import Sequence
 from hashlib import blake2b
 from typing import Any
 
@@ -117,15 +119,58 @@ async def _open(connection: Connection, letter_id: str) -> Json:
     return letter
 
 
-async def retry(connection: Connection, letter_id: str, by: str, corrected: bytes | None = None) -> None:
-    """Validates it again, or a corrected event in its place, and stores it if it passes."""
+async def _revived(connection: Connection, letter_id: str, corrected: bytes | None) -> Row:
+    """A corrected text with no envelope of its own keeps the record's headers."""
     letter = await _open(connection, letter_id)
-    headers = [] if corrected else [(h["name"], _decoded(h["value_base64"])) for h in letter["headers"]]
+    headers = [(h["name"], _decoded(h["value_base64"])) for h in letter["headers"]]
     try:
         raw = corrected or _decoded(letter["raw_base64"])
-        row = store.row_of(*parse_record(raw, headers, clock.today()))
+        return store.row_of(*parse_record(raw, headers, clock.today()))
     except BadEvent as error:
         raise Refused(f"still refused: {error}") from None
+
+
+def cause_of(reason: str) -> str:
+    """The reason without its particulars, which letters of one cause share."""
+    return re.sub(r"(?<!field )(?<!type )(?<!mean )'[^']*'|(?<![a-z])\d[\d.:T+-]*", "…", reason)[:200]
+
+
+def whole_text(letter: Json) -> str:
+    return _printable((_decoded(letter["raw_base64"]) or b"").decode(errors="replace"))
+
+
+async def mended(
+    connection: Connection, ids: Sequence[str], find_text: str = "", replacement: str = ""
+) -> dict[str, tuple[bytes | None, Row]]:
+    """Each letter's text with a replacement made, and its event. One that is still bad refuses them all."""
+    found = {}
+    for letter_id in ids:
+        text = None
+        if find_text:
+            text = (
+                whole_text(await find(connection, letter_id)).replace(find_text, replacement).encode(errors="replace")
+            )
+        found[letter_id] = text, await _revived(connection, letter_id, text)
+    return found
+
+
+async def retry_all(
+    connection: Connection, ids: Sequence[str], by: str, find_text: str = "", replacement: str = ""
+) -> None:
+    async with connection.transaction():
+        for letter_id, (text, _) in (await mended(connection, ids, find_text, replacement)).items():
+            await retry(connection, letter_id, by, text)
+
+
+async def dismiss_all(connection: Connection, ids: Sequence[str], by: str, reason: str) -> None:
+    async with connection.transaction():
+        for letter_id in dict.fromkeys(ids):
+            await dismiss(connection, letter_id, by, reason)
+
+
+async def retry(connection: Connection, letter_id: str, by: str, corrected: bytes | None = None) -> None:
+    """Validates it again, or a corrected event in its place, and stores it if it passes."""
+    row = await _revived(connection, letter_id, corrected)
     async with connection.transaction():
         if (await store.append(connection, [row])).conflicts:
             raise Refused(f"still refused: {conflict_reason(row)}")

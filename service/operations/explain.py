@@ -4,7 +4,7 @@ from collections import Counter
 from datetime import datetime
 
 import orjson
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from events.envelope import DOCUMENT_SOURCE, Json
 from events.store import Connection
@@ -20,6 +20,7 @@ class Fact(BaseModel):
     type: str
     stored_at: datetime | None
     summary: str
+    event: Json = Field(default={}, exclude=True)
 
 
 class Change(BaseModel):
@@ -99,7 +100,7 @@ async def _facts(connection: Connection, references: list[Json]) -> dict[tuple[s
         event = orjson.loads(body)
         summary = describe_event(event)
         facts[source, event_id] = Fact(
-            source=source, id=event_id, type=event["type"], stored_at=stored_at, summary=summary
+            source=source, id=event_id, type=event["type"], stored_at=stored_at, summary=summary, event=event
         )
     return facts
 

@@ -102,13 +102,21 @@ async def bills(
     return Page(items=[orjson.loads(row["body"]) for row in rows], next=following)
 
 
-async def holds(connection: Connection, point: str | None = None, after: str | None = None, limit: int = 100) -> Page:
+async def holds(
+    connection: Connection,
+    point: str | None = None,
+    after: str | None = None,
+    limit: int = 100,
+    reason: str | None = None,
+    text: str = "",
+) -> Page:
     rows = await connection.fetch(
         """SELECT point, bill, kind, contract, starts_on::text, ends_on::text, version AS standing_version,
             hold AS reason, hold_message AS message FROM bills
         WHERE hold IS NOT NULL AND (point, bill) > ($1, $2) AND point <= coalesce($3, point)
+        AND hold = coalesce($5, hold) AND strpos(lower(bill), lower($6 COLLATE "C")) > 0
         ORDER BY point, bill LIMIT $4""",
-        *key_of(after, point or "", ""), point, checked_limit(limit),
+        *key_of(after, point or "", ""), point, checked_limit(limit), reason, text,
     )  # fmt: skip
     return page_of([dict(row) for row in rows], limit, lambda item: [item["point"], item["bill"]])
 

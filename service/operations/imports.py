@@ -49,6 +49,7 @@ class Previewed(Outlook):
     files: list[Summary] = Field(default_factory=list)
     warnings: list[str] = Field(default_factory=list)
     waiting: list[str] = Field(default_factory=list, description="What the guard would keep for approval")
+    is_complete: bool = Field(default=True, description="False if it stopped after the first points")
 
 
 @dataclass
@@ -190,6 +191,7 @@ async def foresee(
     settings, today = settings or Settings.model_construct(), clock.today()
     foresight = Foresight(connection, cache, events, most_points, today=today, through=settings.run_through(today))
     found = Previewed.model_construct(**dict(await foresight.outlook(progress)))
+    found.is_complete = foresight.is_complete
     if found.first_bills_from and found.first_bills_from < add_months(today, -_MONTHS_BACK):
         bills, holds = found.new_bills + found.next_run.new_bills, found.holds + found.next_run.holds
         found.warnings.append(

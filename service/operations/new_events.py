@@ -33,7 +33,9 @@ class NewEvents:
         while batch := list(islice(events, AT_ONCE)):
             self.read += len(batch)
             known = await self._stored(batch)
-            rivals = await self._rivals([one.event for one in batch if one.from_table or _key(one.event) not in known])
+            rivals = await stored_rivals(
+                self.connection, [one.event for one in batch if one.from_table or _key(one.event) not in known]
+            )
             yield self._judged(self._lacking(batch, known, Standing(rivals)), rivals)
 
     def warnings(self) -> list[str]:
@@ -93,16 +95,18 @@ class NewEvents:
         )
         return {_key(event): event for row in rows if (event := load_event(row[0], 0))}
 
-    async def _rivals(self, events: Sequence[AnyEvent]) -> list[AnyEvent]:
-        rows = await self.connection.fetch(
-            """SELECT body, position FROM events WHERE subject = ANY ($1) AND lane IN ('f', 'r', 's')
-            AND type = ANY ($2) AND coalesce(relevant_until >= $3, true)
-            AND (lane <> 's' OR (SELECT state <> 'rejected' FROM shared_facts WHERE position = events.position))""",
-            list({event.subject for event in events}),
-            list({"event.retracted", *(event.type for event in events)} - {"billing.run"}),
-            Standing.first_day(events),
-        )
-        return [load_event(body, position) for body, position in rows]
+
+async def stored_rivals(connection: Connection, events: Sequence[AnyEvent]) -> list[AnyEvent]:
+    """The stored events that these could replace, or be overruled by."""
+    rows = await connection.fetch(
+        """SELECT body, position FROM events WHERE subject = ANY ($1) AND lane IN ('f', 'r', 's')
+        AND type = ANY ($2) AND coalesce(relevant_until >= $3, true)
+        AND (lane <> 's' OR (SELECT state <> 'rejected' FROM shared_facts WHERE position = events.position))""",
+        list({event.subject for event in events}),
+        list({"event.retracted", *(event.type for event in events)} - {"billing.run"}),
+        Standing.first_day(events),
+    )
+    return [load_event(body, position) for body, position in rows]
 
 
 def _key(event: AnyEvent) -> tuple[str, str]:

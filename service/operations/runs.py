@@ -13,11 +13,15 @@ from events.payloads.operations import ALL_POINTS, BillingRun
 from events.store import Connection, Row
 from projections.core.checks.publications import ending_tariffs
 from projections.findings import in_use
+from projections.reports import Report
 from projections.shared import SharedCache
 from service import clock, kafka
 from service.errors import Refused, Unreachable
+from service.operations import entries
 from service.operations.actions import log_action
+from service.operations.entries import Entry
 from service.operations.history import require_point
+from service.operations.imports import Previewed
 from service.settings import Settings
 
 
@@ -56,3 +60,15 @@ async def tariff_warnings(connection: Connection, cache: SharedCache, today: dat
 
 def ending_text(tariff: str, day: date) -> str:
     return f"tariff {tariff} is in use and has no version from {day}; bills from then are held until one is published"
+
+
+async def preview_run(
+    connection: Connection, cache: SharedCache, settings: Settings, through: date, point: str | None = None
+) -> Previewed:
+    run = Entry(type=BillingRun.event_type, subject=point or ALL_POINTS, data={"through": through.isoformat()})
+    found = await entries.preview(connection, cache, settings, [run])
+    found.next_run, found.warnings = (
+        Report(),
+        [*found.warnings, *await tariff_warnings(connection, cache, clock.today())],
+    )
+    return found

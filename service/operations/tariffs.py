@@ -1,23 +1,30 @@
 """A tariff's versions as they are in force, amendments included, and what differs between two."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
+from decimal import Decimal
 from fractions import Fraction
+from io import BytesIO
 from typing import Any
 
+import orjson
 from pydantic import BaseModel, Field
 
-from events.envelope import Json
+from events.bundled import read_tariff
+from events.envelope import AnyEvent, Json
 from events.parsing import suggest
-from events.payloads.publications import TariffPublished
+from events.payloads.publications import CalorificValuePublished, TariffAmended, TariffPublished
 from events.tariff import RATE_NAMES
 from events.values import Rate
 from projections.core.calendar import LATEST
-from projections.core.checks.uses import row_name
+from projections.core.checks.typos import beside_predecessor, predecessors
+from projections.core.checks.uses import AREA, Uses, row_name
 from projections.core.exact import decimal
 from projections.core.facts.catalog import Catalog
 from projections.core.facts.tariffs import Stage
-from service.errors import NotFound
+from service.errors import NotFound, Refused
+from service.files.text import as_text
 
 
 class TariffVersion(BaseModel):
@@ -36,6 +43,12 @@ class TariffChange(BaseModel):
     what: str
     old: str | None
     new: str | None
+
+
+class AreaValues(BaseModel):
+    area: str
+    in_use: bool
+    kwh_per_m3: dict[str, str | None] = Field(description="By month; null where it is missing")
 
 
 def names(catalog: Catalog) -> list[str]:
@@ -101,6 +114,58 @@ def changes(old: Stage, new: Stage) -> list[TariffChange]:
         for what in after | before
         if before.get(what) != after.get(what)
     ]
+
+
+def changes_by(catalog: Catalog, event: AnyEvent) -> list[TariffChange]:
+    """What a shared fact that is not in effect would replace, beside its own values."""
+    data = event.data
+    if isinstance(data, TariffPublished | TariffAmended):
+        before, after = predecessors(catalog, event.subject, data.valid_from), supposing(catalog, event)
+        stage = after.tariff(event.subject).on(data.valid_from)
+        return changes(before[0], stage) if before and stage.version else []
+    return [TariffChange(what=what, old=old, new=new) for what, old, new in beside_predecessor(event, catalog)]
+
+
+def supposing(catalog: Catalog, event: AnyEvent) -> Catalog:
+    return catalog.shared.with_added(catalog.position, [replace(event, position=catalog.position)]).at(catalog.position)
+
+
+def calorific_values(catalog: Catalog, uses: Uses, months: Sequence[date]) -> list[AreaValues]:
+    used = {name for (name, row), until in uses.items() if row == AREA and until > months[0]}
+    known = {name for name in catalog.shared.subjects() if catalog.facts(name).stated(CalorificValuePublished)}
+    found = []
+    for name in sorted(used | known, key=lambda name: (name not in used, name)):
+        factors = {f"{month:%Y-%m}": catalog.area(name).of_month(month) for month in months}
+        values = {month: f"{Decimal(decimal(one.value)):.3f}" if one else None for month, one in factors.items()}
+        found.append(AreaValues(area=name, in_use=name in used, kwh_per_m3=values))
+    return found
+
+
+def rates_file(stage: Stage) -> str:
+    """A tariff file with the rates alone, to start the next version from. It keeps the rules."""
+
+    def spelled(value: object) -> str:
+        return orjson.dumps(value).decode()
+
+    data = document(stage)
+    lines = [f"id = {spelled(stage.tariff)}", f"title = {spelled(data.get('title', stage.tariff))}"]
+    lines.append(f"valid_from = {stage.end if stage.end < LATEST else data['valid_from']}")
+    variants = {f"variants.{spelled(name)}": table for name, table in data.get("variants", {}).items()}
+    for heading, table in {"groups": data["groups"], **variants}.items():
+        lines.append(f"\n[{heading}]")
+        for group, rates in table.items():
+            lines.append(f"{spelled(group)} = {{ {', '.join(f'{n} = {spelled(v)}' for n, v in rates.items())} }}")
+    return "\n".join(lines) + "\n"
+
+
+def read_file(content: bytes, name: str) -> tuple[str, Json]:
+    """A tariff file's id and data."""
+    with as_text(BytesIO(content), name) as text:
+        source = text.read()
+    try:
+        return read_tariff(source)
+    except (ValueError, TypeError, RecursionError) as error:
+        raise Refused(f"{name}: not a tariff file: {error}") from None
 
 
 def _plain(value: Any) -> Any:

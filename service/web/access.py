@@ -2,34 +2,42 @@
 
 import hmac
 import secrets
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
 from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from pydantic import SecretStr
+from starlette.datastructures import FormData
 
 from service.settings import Settings, is_loopback
 
 Role = Literal["reader", "operator"]
 SESSION_COOKIE = "gasbill_session"
 FORM_COOKIE = "gasbill_form"
+BODY_BYTES = 10_000_000
+_MOST_FIELDS = 5_000
 _bearer = HTTPBearer(auto_error=False, description="GASBILL_READ_TOKEN to read, GASBILL_OPERATOR_TOKEN to act")
 
 
 @dataclass(frozen=True)
 class Visitor:
+    """`name` is proved by an operator's own token."""
+
     role: Role
     form_token: str
+    name: str | None = None
 
 
-def _tokens(settings: Settings) -> dict[Role, str]:
-    tokens: dict[Role, str] = {}
-    if settings.read_token:
-        tokens["reader"] = settings.read_token.get_secret_value()
-    if settings.operator_token:
-        tokens["operator"] = settings.operator_token.get_secret_value()
-    return tokens
+def _tokens(settings: Settings) -> list[tuple[str, Role, str | None]]:
+    shared: list[tuple[SecretStr | None, Role]] = [
+        (settings.read_token, "reader"),
+        (settings.operator_token, "operator"),
+    ]
+    found: list[tuple[str, Role, str | None]] = [(one.get_secret_value(), role, None) for one, role in shared if one]
+    return [*found, *((token, "operator", name) for name, token in settings.operator_tokens())]
 
 
 def _same(given: str, expected: str) -> bool:
@@ -42,7 +50,7 @@ def _session(token: str) -> str:
 
 
 def session_for(settings: Settings, token: str) -> str | None:
-    return next((_session(known) for known in _tokens(settings).values() if _same(token, known)), None)
+    return next((_session(known) for known, _, _ in _tokens(settings) if _same(token, known)), None)
 
 
 def _settings(request: Request) -> Settings:
@@ -69,8 +77,9 @@ def refuse_cross_site(request: Request) -> None:
 def api_role(request: Request, given: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]) -> Role:
     if _open_to_loopback(request):
         return "operator"
-    for role, token in _tokens(_settings(request)).items():
+    for token, role, name in _tokens(_settings(request)):
         if given and _same(given.credentials, token):
+            request.state.operator = name
             return role
     raise HTTPException(401, "send a valid token as Authorization: Bearer", {"WWW-Authenticate": "Bearer"})
 
@@ -92,15 +101,37 @@ def visitor(request: Request) -> Visitor:
     if _open_to_loopback(request):
         return Visitor("operator", form_token(request))
     bearer = request.headers.get("authorization", "").removeprefix("Bearer ")
-    for role, token in _tokens(_settings(request)).items():
+    for token, role, name in _tokens(_settings(request)):
         if _same(request.cookies.get(SESSION_COOKIE, ""), _session(token)) or _same(bearer, token):
-            return Visitor(role, form_token(request))
+            request.state.operator = name
+            return Visitor(role, form_token(request), name)
     raise HTTPException(401, "sign in")
+
+
+def signer(request: Request) -> Callable[[str], str]:
+    """From the name that was given to the one for the log. A shared token cannot sign for an operator who has one."""
+
+    def signed(given: str) -> str:
+        if proved := getattr(request.state, "operator", None):
+            return str(proved)
+        if given.casefold() in (name.casefold() for name, _ in _settings(request).operator_tokens()):
+            raise HTTPException(403, f"{given} has a token of their own, and only that signs with this name")
+        return given
+
+    return signed
+
+
+Signed = Annotated[Callable[[str], str], Depends(signer)]
+
+
+async def form_of(request: Request) -> FormData:
+    """A field can hold a whole file that waits for its confirmation."""
+    return await request.form(max_fields=_MOST_FIELDS, max_part_size=BODY_BYTES)
 
 
 async def genuine_form(request: Request) -> None:
     refuse_cross_site(request)
-    expected, given = request.cookies.get(FORM_COOKIE), (await request.form()).get("form_token")
+    expected, given = request.cookies.get(FORM_COOKIE), (await form_of(request)).get("form_token")
     if not (expected and isinstance(given, str) and _same(given, expected)):
         raise HTTPException(403, "the form has expired or came from another site; open its page again")
 

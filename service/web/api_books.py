@@ -16,18 +16,18 @@ from service.rendering.formats import FORMATS
 from service.rendering.invoices import invoices_of
 from service.rendering.parties import SELLER, InvoiceNumber, Party
 from service.spreadsheets import MEDIA_TYPES, Form
+from service.web import shapes
 from service.web.access import api_role
 from service.web.dependencies import After, AsOf, Database, Limit
 
-router = APIRouter(prefix="/api", tags=["books"], dependencies=[Depends(api_role)])
+router = APIRouter(prefix="/api", tags=["books"], dependencies=[Depends(api_role)], responses=shapes.problems())
 By = Annotated[list[books.Dimension] | None, Query(description="Default: tariff, group, charge and VAT rate")]
 Start = Annotated[Day, Query(alias="from")]
 End = Annotated[Day | None, Query(description="The first day left out; default: the next month's 1st")]
 
 
 def _files(*media_types: str) -> dict[str, Any]:
-    content = {name: {"schema": {"type": "string", "format": "binary"}} for name in media_types}
-    return {"response_class": Response, "responses": {200: {"description": "A file", "content": content}}}
+    return {"response_class": Response, "responses": shapes.files(*media_types)}
 
 
 _SHEET = _files(*MEDIA_TYPES.values())

@@ -15,10 +15,10 @@ from events.store import StoreError
 from service import database
 from service.errors import NotFound, Refused, Unreachable
 from service.runtime import Runtime
-from service.web import api_actions, api_books, api_queries, console, console_actions, probes
+from service.web import api_actions, api_books, api_clerk, api_queries, console, console_actions, probes
+from service.web.access import BODY_BYTES
 from service.web.pages import error_page
 
-BODY_BYTES = 10_000_000
 _CONNECTIONS = 4
 _HEADERS = [
     # The console has no script at all, so no sender's text can ever run as one.
@@ -86,11 +86,19 @@ def _failure(request: Request, error: Exception) -> Response:
 
 def create_app(runtime: Runtime, uses_kafka: bool = False) -> FastAPI:
     # FastAPI's own documentation pages load scripts from a CDN; /openapi.json has the same content.
-    app = FastAPI(title="gasbill", version="1", docs_url=None, redoc_url=None)
+    app = FastAPI(
+        title="gasbill",
+        version="1",
+        docs_url=None,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
     app.state.runtime, app.state.uses_kafka = runtime, uses_kafka
     app.state.connections = asyncio.Semaphore(_CONNECTIONS)
     for module in (probes, api_queries, api_books, api_actions, console, console_actions):
         app.include_router(module.router)
+    for router in (api_clerk.queries, api_clerk.actions):
+        app.include_router(router)
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
     failures = HTTPException, RequestValidationError, Refused, Unreachable, StoreError
     for kind in (*failures, asyncpg.DataError, asyncpg.UndefinedTableError, *database.OUTAGES):

@@ -12,6 +12,7 @@ from prometheus_client.registry import Collector
 from service import kafka
 from service.operations.status import Status, status
 from service.runtime import Runtime
+from service.web import shapes
 from service.web.access import api_role
 from service.web.dependencies import Database, Service
 
@@ -19,7 +20,7 @@ router = APIRouter(tags=["probes"])
 _PROBE_SECONDS = 2
 
 
-@router.get("/healthz")
+@router.get("/healthz", operation_id="get_health", response_model=shapes.Alive)
 async def healthz() -> dict[str, str]:
     """The process is alive. An outage does not show here, as a restart would not cure it."""
     return {"status": "alive"}
@@ -34,7 +35,12 @@ async def _kafka(runtime: Runtime) -> None:
         await client.list_topics()
 
 
-@router.get("/readyz", responses={503: {"description": "Something is down; `troubles` names it"}})
+@router.get(
+    "/readyz",
+    operation_id="get_readiness",
+    response_model=shapes.Readiness,
+    responses={503: {"model": shapes.Readiness, "description": "Something is down; `troubles` names it"}},
+)
 async def readyz(request: Request, runtime: Service) -> JSONResponse:
     """PostgreSQL and Kafka answer, and no role is backing off."""
     probes = {"database": _database} | ({"kafka": _kafka} if request.app.state.uses_kafka else {})
@@ -83,7 +89,13 @@ class _Gauges(Collector):
             yield by_reason
 
 
-@router.get("/metrics", dependencies=[Depends(api_role)], response_class=Response)
+@router.get(
+    "/metrics",
+    dependencies=[Depends(api_role)],
+    response_class=Response,
+    operation_id="get_metrics",
+    responses=shapes.files("text/plain") | shapes.problems(401, 403, 503),
+)
 async def metrics(runtime: Service, connection: Database) -> Response:
     gauges = _Gauges(await status(connection, runtime.settings, runtime.shared))
     return Response(generate_latest(gauges) + generate_latest(REGISTRY), media_type=CONTENT_TYPE_LATEST)

@@ -50,8 +50,7 @@ def doubts_about(events: Iterable[AnyEvent], catalog: Catalog, uses: Uses) -> di
         elif dated := _dated_value(event):
             what, day, value = dated
             if (event.subject, what) not in series:
-                known = map(_dated_value, catalog.facts(event.subject).latest(type(data)))
-                series[event.subject, what] = {one[1]: one[2] for one in known if one and one[0] == what}
+                series[event.subject, what] = _series(event, what, catalog)
             values = series[event.subject, what]
             factor = CALORIFIC_FACTOR if isinstance(data, CalorificValuePublished) else RATE_FACTOR
             label = f"{event.subject}'s {what} from {day}"
@@ -62,6 +61,19 @@ def doubts_about(events: Iterable[AnyEvent], catalog: Catalog, uses: Uses) -> di
         if doubts:
             found[event] = doubts
     return found
+
+
+def beside_predecessor(event: AnyEvent, catalog: Catalog) -> Iterator[tuple[str, str | None, str]]:
+    """What a calorific value, a reference price or a VAT rate is, its old value and its new."""
+    if dated := _dated_value(event):
+        what, day, value = dated
+        olds = _neighbours(_series(event, what, catalog), day)
+        yield f"{event.subject}'s {what} from {day}", olds[0].text if olds else None, value.text
+
+
+def _series(event: AnyEvent, what: str, catalog: Catalog) -> dict[date, Rate]:
+    known = map(_dated_value, catalog.facts(event.subject).latest(type(event.data)))
+    return {one[1]: one[2] for one in known if one and one[0] == what}
 
 
 def _dated_value(event: AnyEvent) -> tuple[str, date, Rate] | None:

@@ -7,7 +7,7 @@ from itertools import count
 from events.envelope import Json, envelope
 
 # Per cent of the year in each month, for a heated house in central Poland.
-_HEATING = {
+HEATING: Json = {
     "groups": ["W-3.6", "W-3.9"],
     "shares": ["17.2", "14.8", "13.1", "7.3", "3.6", "1.9", "1.5", "1.6", "3.5", "7.9", "11.9", "15.9"],
 }
@@ -55,7 +55,7 @@ def chapters() -> Iterator[Chapter]:
             reading("01-01", 1000, "01-01"),
             reading("02-01", 1310, "02-01"),
             *month(1, "11.300", 744),
-            event("profile.published", "psg", "01-01", {"valid_from": "2025-01-01", **_HEATING}),
+            event("profile.published", "psg", "01-01", {"valid_from": "2025-01-01", **HEATING}),
         ],
     )
     yield Chapter("January is billed.", [run("02-01")])

@@ -12,9 +12,14 @@ from typing import Any
 import orjson
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
+from events import store
+from events.parsing import parse_event
 from events.payloads import PAYLOADS
 from events.store import Connection
-from service import database, kafka
+from projections.core.calendar import month_of
+from projections.shared import SharedCache
+from service import clock, database, kafka
+from service.company import Company
 from service.errors import Unreachable
 from service.local.gasbill import Gasbill
 from service.local.postgres import Postgres
@@ -35,11 +40,16 @@ def demo(arguments: Namespace) -> int:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="gasbill-demo-")))
         postgres, broker = stack.enter_context(Postgres()), stack.enter_context(Tansu(folder))
         environment = broker.environment() | {"GASBILL_DATABASE": postgres.url()}
-        service = stack.enter_context(Gasbill(folder, environment))
+        company, parties = Company(month_of(clock.today())), folder / "parties.csv"
+        parties.write_text(company.parties(), "utf-8")
+        service = stack.enter_context(Gasbill(folder, environment | {"GASBILL_PARTIES": str(parties)}))
         # Built without the environment, so that the user's own GASBILL_* settings never reach the demo.
         settings = Settings.model_construct(database=postgres.url(), kafka=environment["GASBILL_KAFKA"])
         try:
             asyncio.run(_tell(settings, int(environment["GASBILL_PARTITIONS"])))
+            if arguments.keep:
+                print("\nLoading an invented company: 200 customers, with two years of history.", flush=True)
+                asyncio.run(load_company(settings, company))
         except TimeoutError:
             raise Unreachable(f"the demo's service stalled:\n{service.log_file.read_text()[-2000:]}") from None
         if arguments.keep:
@@ -70,11 +80,30 @@ async def _tell(settings: Settings, partitions: int) -> None:
                     print("\n" + document_text(document), end="", flush=True)
 
 
+async def load_company(settings: Settings, company: Company) -> None:
+    async with (
+        database.session(settings) as connection,
+        AIOKafkaProducer(**kafka.client_options(settings)) as producer,
+        asyncio.timeout(4 * _CHAPTER_SECONDS),
+    ):
+        for events in (company.history(), company.mistakes()):
+            await store.append(connection, [store.row_of(*parse_event(orjson.dumps(event))) for event in events])
+            await _until_settled(connection, settings)
+        for event in company.bad_records():
+            await producer.send_and_wait(settings.topic("readings"), orjson.dumps(event), event["subject"].encode())
+        await _until_settled(connection, settings)
+
+
+async def _until_settled(connection: Connection, settings: Settings) -> None:
+    cache = SharedCache()
+    while not (await status(connection, settings, cache)).is_settled:
+        await asyncio.sleep(0.1)
+
+
 async def _new_documents(
     connection: Connection, settings: Settings, consumer: AIOKafkaConsumer, shown: set[str]
 ) -> list[Any]:
-    while not (await status(connection, settings)).is_settled:
-        await asyncio.sleep(0.05)
+    await _until_settled(connection, settings)
     issued = await connection.fetchval("SELECT count(*) FROM events WHERE lane = 'd' AND type LIKE 'bill.%'")
     documents = []
     while len(shown) < issued:

@@ -1,5 +1,7 @@
 """Empty sheets, each column with its English name, its Polish heading, and what it holds in both languages."""
 
+import csv
+import io
 from typing import NamedTuple
 
 
@@ -77,3 +79,37 @@ SHEETS = {
     }.items()
 }
 IDS = ("point", "meter", "contract", "customer", "area", "nip", "number")
+
+
+def template_file(kind: str, polish: bool, workbook: bool) -> bytes:
+    explained = [(c.polish, c.polish_meaning) if polish else (c.name, c.meaning) for c in SHEETS[kind]]
+    return _workbook(SHEETS[kind], explained, kind) if workbook else _csv(explained, polish)
+
+
+def _csv(explained: list[tuple[str, str]], polish: bool) -> bytes:
+    """Readers skip the lines that start with #."""
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=";" if polish else ",", lineterminator="\n")
+    writer.writerows([f"# {heading}: {meaning}"] for heading, meaning in explained)
+    writer.writerow(heading for heading, _ in explained)
+    return text.getvalue().encode("utf-8-sig" if polish else "utf-8")
+
+
+def _workbook(columns: list[Column], explained: list[tuple[str, str]], title: str) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    book, content = Workbook(), io.BytesIO()
+    sheet, notes = book.worksheets[0], book.create_sheet("Info")
+    sheet.title, sheet.freeze_panes = title, "A2"
+    for number, (column, (heading, meaning)) in enumerate(zip(columns, explained, strict=True), 1):
+        sheet.cell(1, number, heading).font = Font(bold=True)
+        dimensions = sheet.column_dimensions[get_column_letter(number)]
+        dimensions.width = max(len(heading) + 4, 26 if column.name == "point" else 14)
+        if column.name in IDS:
+            dimensions.number_format = "@"  # or a spreadsheet would round a long id
+        notes.append([heading, meaning])
+    notes.column_dimensions["A"].width, notes.column_dimensions["B"].width = 28, 60
+    book.save(content)
+    return content.getvalue()

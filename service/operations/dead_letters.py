@@ -140,26 +140,25 @@ def whole_text(letter: Json) -> str:
 
 
 async def mended(
-    connection: Connection, ids: Sequence[str], find_text: str = "", replacement: str = ""
+    connection: Connection, ids: Sequence[str], find_text: str = "", replacement: str = "", edited: bytes = b""
 ) -> dict[str, tuple[bytes | None, Row]]:
-    """Each letter's text with a replacement made, and its event. One that is still bad refuses them all."""
+    """Each letter's text, edited or with a replacement made, and its event. One that is still bad refuses them all."""
     found = {}
     for letter_id in ids:
-        text = None
+        text = edited or None
         if find_text:
-            text = (
-                whole_text(await find(connection, letter_id)).replace(find_text, replacement).encode(errors="replace")
-            )
+            whole = whole_text(await find(connection, letter_id))
+            text = whole.replace(find_text, replacement).encode(errors="replace")
         found[letter_id] = text, await _revived(connection, letter_id, text)
     return found
 
 
 async def retry_all(
-    connection: Connection, ids: Sequence[str], by: str, find_text: str = "", replacement: str = ""
+    connection: Connection, letters: dict[str, tuple[bytes | None, Row]], by: str, reason: str = ""
 ) -> None:
     async with connection.transaction():
-        for letter_id, (text, _) in (await mended(connection, ids, find_text, replacement)).items():
-            await retry(connection, letter_id, by, text)
+        for letter_id, (text, _) in letters.items():
+            await retry(connection, letter_id, by, text, reason)
 
 
 async def dismiss_all(connection: Connection, ids: Sequence[str], by: str, reason: str) -> None:
@@ -168,13 +167,16 @@ async def dismiss_all(connection: Connection, ids: Sequence[str], by: str, reaso
             await dismiss(connection, letter_id, by, reason)
 
 
-async def retry(connection: Connection, letter_id: str, by: str, corrected: bytes | None = None) -> None:
+async def retry(
+    connection: Connection, letter_id: str, by: str, corrected: bytes | None = None, reason: str = ""
+) -> None:
     """Validates it again, or a corrected event in its place, and stores it if it passes."""
     row = await _revived(connection, letter_id, corrected)
     async with connection.transaction():
         if (await store.append(connection, [row])).conflicts:
             raise Refused(f"still refused: {conflict_reason(row)}")
-        await _close(connection, letter_id, "retried", {"by": by, "stored_as": {"source": row.source, "id": row.id}})
+        details = {"by": by, "stored_as": {"source": row.source, "id": row.id}} | ({"reason": reason} if reason else {})
+        await _close(connection, letter_id, "retried", details)
 
 
 async def dismiss(connection: Connection, letter_id: str, by: str, reason: str) -> None:

@@ -20,6 +20,7 @@ from service.errors import Refused
 from service.operations.actions import log_action
 from service.operations.imports import Previewed, foresee
 from service.operations.new_events import stored_rivals
+from service.operations.tariffs import TariffChange, changes_by
 from service.settings import Settings
 
 SOURCE = "console"
@@ -80,6 +81,12 @@ async def preview(
         f"{e.type} of {e.subject} is overruled by {outranked[e].by.label}" for e in events if e in outranked
     ]
     return found
+
+
+async def changes(connection: Connection, cache: SharedCache, entries: Sequence[Entry]) -> list[TariffChange]:
+    """The values that publications among them replace, beside their own."""
+    catalog, rows = await cache.catalog(connection), await _rows(connection, entries, "", {})
+    return [change for row in rows if row.event and row.lane == "s" for change in changes_by(catalog, row.event)]
 
 
 async def enter(connection: Connection, entries: Sequence[Entry], key: str, by: str, reason: str) -> list[str]:

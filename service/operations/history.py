@@ -1,6 +1,8 @@
 """A point's events and bills, now or as they were known at an earlier time."""
 
+from collections.abc import Sequence
 from datetime import UTC, date, datetime
+from urllib.parse import unquote
 
 import orjson
 
@@ -8,6 +10,7 @@ from events.envelope import DOCUMENT_SOURCE, Json, load_event
 from events.payloads import PAYLOADS
 from events.routing import LISTABLE_TYPES
 from events.store import Connection
+from projections.books import BILL_TYPES
 from projections.core.checks.overruled import fates
 from projections.core.corrections.documents import HOLD_UPDATED
 from service.errors import NotFound, Refused
@@ -16,7 +19,8 @@ from service.operations.dead_letters import CLOSED_SUBJECT
 from service.operations.paging import Page, checked_limit, cursor_of, key_of, page_of
 
 END_OF_TIME = datetime(9000, 1, 1, tzinfo=UTC)
-BILL_TYPES = ("bill.issued", "bill.corrected")
+_HELD = """SELECT point, bill, kind, contract, starts_on::text, ends_on::text, version AS standing_version,
+    hold AS reason, hold_message AS message FROM bills WHERE hold IS NOT NULL"""
 
 
 async def require_point(connection: Connection, point: str) -> None:
@@ -111,14 +115,23 @@ async def holds(
     text: str = "",
 ) -> Page:
     rows = await connection.fetch(
-        """SELECT point, bill, kind, contract, starts_on::text, ends_on::text, version AS standing_version,
-            hold AS reason, hold_message AS message FROM bills
-        WHERE hold IS NOT NULL AND (point, bill) > ($1, $2) AND point <= coalesce($3, point)
+        f"""{_HELD} AND (point, bill) > ($1, $2) AND point <= coalesce($3, point)
         AND hold = coalesce($5, hold) AND strpos(lower(bill), lower($6 COLLATE "C")) > 0
         ORDER BY point, bill LIMIT $4""",
         *key_of(after, point or "", ""), point, checked_limit(limit), reason, text,
     )  # fmt: skip
     return page_of([dict(row) for row in rows], limit, lambda item: [item["point"], item["bill"]])
+
+
+async def hold_counts(connection: Connection) -> dict[str, int]:
+    rows = await connection.fetch("SELECT hold, count(*) FROM bills WHERE hold IS NOT NULL GROUP BY hold ORDER BY hold")
+    return {row[0]: row[1] for row in rows}
+
+
+async def holds_of(connection: Connection, bills: Sequence[str]) -> list[Json]:
+    points = [unquote(bill.partition(":")[0]).replace("\0", "") for bill in bills]
+    query = f"{_HELD} AND point = ANY ($1) AND bill = ANY ($2) ORDER BY point, bill"
+    return [dict(row) for row in await connection.fetch(query, points, bills)]
 
 
 async def latest_bills(connection: Connection, count: int) -> list[Json]:
@@ -165,3 +178,14 @@ async def points(connection: Connection, prefix: str = "", after: str | None = N
         prefix.replace("\0", ""), *key_of(after, ""), checked_limit(limit),
     )  # fmt: skip
     return page_of([dict(row) for row in rows], limit, lambda item: [item["point"]])
+
+
+async def logged_events(connection: Connection, names: Sequence[tuple[str | None, str]]) -> dict[str, Json]:
+    """By source/id."""
+    rows = await connection.fetch(
+        """SELECT source || '/' || id, body FROM unnest($1::text[], $2::text[]) wanted (source, id),
+        LATERAL (SELECT body FROM events WHERE id = wanted.id AND source = wanted.source OFFSET 0) found""",
+        [source for source, _ in names],
+        [name for _, name in names],
+    )
+    return {row[0]: orjson.loads(row[1]) for row in rows}

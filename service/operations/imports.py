@@ -99,6 +99,7 @@ async def ingest(
     progress: Progress = lambda count: None,
     settings: Settings | None = None,
     on_read: Callable[[list[Summary]], None] = lambda summaries: None,
+    reason: str = "",
 ) -> Imported:
     """The files are read twice, so that a bad line stores nothing and the log is never locked for long."""
     checked = NewEvents(connection, again)
@@ -122,7 +123,7 @@ async def ingest(
     if counts.stored:
         names = [path.encode(errors="replace").decode() for path, _ in files.sources]
         details = {"files": names, "read": counts.read, "stored": counts.stored, "superseded": counts.superseded}
-        await log_action(connection, "files.ingested", by, details)
+        await log_action(connection, "files.ingested", by, details | ({"reason": reason} if reason else {}))
     return counts
 
 

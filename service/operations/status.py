@@ -17,6 +17,7 @@ from service.cancellation import unless_cancelled
 from service.custody import standing
 from service.operations import bundled_tariffs, dead_letters
 from service.operations.gaps import Gap, open_gaps
+from service.operations.history import hold_counts
 from service.settings import Settings
 
 _KAFKA_SECONDS = 5
@@ -85,9 +86,6 @@ async def status(connection: Connection, settings: Settings, cache: SharedCache 
                 AS outbox_age_seconds"""
     )
     assert row
-    holds = await connection.fetch(
-        "SELECT hold, count(*) FROM bills WHERE hold IS NOT NULL GROUP BY hold ORDER BY hold"
-    )
     parked = await connection.fetch("SELECT point, parked FROM points WHERE parked IS NOT NULL ORDER BY point LIMIT 20")
     refused = await connection.fetch(
         """SELECT id, refused FROM outbox JOIN events USING (position) WHERE retry_at IS NOT NULL
@@ -103,7 +101,7 @@ async def status(connection: Connection, settings: Settings, cache: SharedCache 
         dead_letters=await dead_letters.count_open(connection),
         consumer_lag=lag,
         kafka_error=error,
-        holds={row[0]: row[1] for row in holds},
+        holds=await hold_counts(connection),
         parked_points={row[0]: row[1] for row in parked},
         outdated_tariffs=sorted({fact.subject for fact in await bundled_tariffs.newer(connection)}),
         gaps=await open_gaps(connection),

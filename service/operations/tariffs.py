@@ -116,6 +116,12 @@ def changes(old: Stage, new: Stage) -> list[TariffChange]:
     ]
 
 
+def unchanged_rates(old: Stage, new: Stage) -> list[TariffChange]:
+    before, after = (dict(_leaves("", dict(rows_in(document(stage))))) for stage in (old, new))
+    same = (what for what in after if before.get(what) == after[what] and not what.endswith("_clause"))
+    return [TariffChange(what=what, old=after[what], new=after[what]) for what in same]
+
+
 def changes_by(catalog: Catalog, event: AnyEvent) -> list[TariffChange]:
     """What a shared fact that is not in effect would replace, beside its own values."""
     data = event.data

@@ -29,7 +29,7 @@ BASES = {
     "interpolated": "wyliczone z odczytów",
     "estimated": "szacunek",
 }
-_ITEMS = {
+ITEMS = {
     "broken_seals": "zerwanie plomb",
     "cut_off": "odcięcie dopływu gazu",
     "damaged_meter": "uszkodzenie gazomierza",
@@ -104,7 +104,7 @@ def with_units(text: str) -> str:
 def name_of(line: Json) -> str:
     item = re.match(r"(\w+): ", line["formula"]) or re.search(r" \((\w+)\) = ", line["formula"])
     if item and line["charge"] in ("service", "service_bonus"):
-        return f"{CHARGES[line['charge']]}: {_ITEMS.get(item[1], item[1].replace('_', ' '))}"
+        return f"{CHARGES[line['charge']]}: {ITEMS.get(item[1], item[1].replace('_', ' '))}"
     return CHARGES[line["charge"]]
 
 

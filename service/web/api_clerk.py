@@ -150,7 +150,8 @@ async def preview_dead_letters(runtime: Service, connection: Database, given: Me
 @actions.post("/dead-letters/retry", status_code=204)
 async def retry_dead_letters(connection: Database, given: Retrial, signed: Signed) -> None:
     """All of them, or none."""
-    await dead_letters.retry_all(connection, given.ids, signed(given.by), given.find, given.replacement)
+    mended = await dead_letters.mended(connection, given.ids, given.find, given.replacement)
+    await dead_letters.retry_all(connection, mended, signed(given.by))
 
 
 @actions.post("/dead-letters/dismiss", status_code=204)

@@ -15,7 +15,20 @@ from events.store import StoreError
 from service import database
 from service.errors import NotFound, Refused, Unreachable
 from service.runtime import Runtime
-from service.web import api_actions, api_books, api_clerk, api_queries, console, console_actions, probes
+from service.web import (
+    api_actions,
+    api_books,
+    api_clerk,
+    api_queries,
+    console,
+    console_actions,
+    console_files,
+    console_forms,
+    console_month,
+    console_queues,
+    console_tariffs,
+    probes,
+)
 from service.web.access import BODY_BYTES
 from service.web.pages import error_page
 
@@ -95,10 +108,20 @@ def create_app(runtime: Runtime, uses_kafka: bool = False) -> FastAPI:
     )
     app.state.runtime, app.state.uses_kafka = runtime, uses_kafka
     app.state.connections = asyncio.Semaphore(_CONNECTIONS)
-    for module in (probes, api_queries, api_books, api_actions, console, console_actions):
+    for module in (probes, api_queries, api_books, api_actions):
         app.include_router(module.router)
     for router in (api_clerk.queries, api_clerk.actions):
         app.include_router(router)
+    for module in (
+        console,
+        console_actions,
+        console_forms,
+        console_queues,
+        console_files,
+        console_tariffs,
+        console_month,
+    ):
+        app.include_router(module.router)
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
     failures = HTTPException, RequestValidationError, Refused, Unreachable, StoreError
     for kind in (*failures, asyncpg.DataError, asyncpg.UndefinedTableError, *database.OUTAGES):

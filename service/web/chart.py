@@ -80,7 +80,7 @@ def chart_of(point: Point, bills: list[Json]) -> Chart | None:
     ]
     for event in point.facts.latest(MeterRead):
         data = event.data
-        shapes.append(Shape("reading", data.at, data.at, f"{data.at}: meter {data.meter} showed {decimal(data.m3)} m³"))
+        shapes.append(Shape("reading", data.at, data.at, f"{data.meter}: {decimal(data.m3)} m³"))
     recorded = [event.data.days() for event in point.facts.stated(MeterRecorded)]
     days = [day for span in [*((shape.start, shape.end) for shape in shapes), *recorded] for day in span]
     if not days:
@@ -89,7 +89,7 @@ def chart_of(point: Point, bills: list[Json]) -> Chart | None:
     chart = Chart(month_of(max(min(days), add_months(end, -_MONTHS))), end)
     for restriction in point.restrictions:
         first, last = restriction.data.days()
-        title = f"{first}: restricted to {decimal(restriction.data.allowed)} ({restriction.data.cause})"
+        title = f"≤ {decimal(restriction.data.allowed)}"
         shapes.append(Shape("restriction", first, max(last, first + DAY), title))
     shapes += _capacity_and_peaks(point, chart)
     chart.shapes = [shape for shape in shapes if shape.end >= chart.start and shape.start < chart.end]
@@ -99,7 +99,7 @@ def chart_of(point: Point, bills: list[Json]) -> Chart | None:
 def _billed(data: Json) -> Shape:
     start, end = (date.fromisoformat(data["period"][edge][:10]) for edge in ("start", "end"))
     flow = ratio(Fraction(data["m3"]), max(1, (end - start).days))
-    return Shape(data["basis"], start, end, f"{start} to {end}: {data['m3']} m³, {data['basis']}", flow)
+    return Shape(data["basis"], start, end, f"{data['m3']} m³", flow)
 
 
 def _capacity_and_peaks(point: Point, chart: Chart) -> list[Shape]:
@@ -114,13 +114,11 @@ def _capacity_and_peaks(point: Point, chart: Chart) -> list[Shape]:
                     with suppress(Hold):  # a month with no value yet is drawn with the last one known
                         wk = period.wk()
                     per_m3 = 1 if conditions.capacity_in_m3 else wk
-                    title = f"capacity {decimal(capacity)} {conditions.network.periods.capacity_unit}"
+                    title = f"{decimal(capacity)} {conditions.network.periods.capacity_unit}"
                     shapes.append(Shape("capacity", first, last, title, rounded(ratio(24 * capacity, per_m3))))
                 for day in (
                     first + timedelta(n) for n in range((last - first).days if conditions.fields.hourly else 0)
                 ):
                     if peak := max(period.gauge.hourly(*period.span(day, day + DAY), {}), default=0):
-                        shapes.append(
-                            Shape("peak", day, day + DAY, f"{day}: highest hour {decimal(peak)} m³", 24 * peak)
-                        )
+                        shapes.append(Shape("peak", day, day + DAY, f"{decimal(peak)} m³/h", 24 * peak))
     return shapes

@@ -8,7 +8,7 @@ from events.values import parse_day
 from service.errors import Refused
 from service.operations import approvals, dead_letters, gaps, replay
 from service.operations.replay import Selection
-from service.web.access import SESSION_COOKIE, acting_visitor, genuine_form, session_for
+from service.web.access import SESSION_COOKIE, Signed, acting_visitor, genuine_form, session_for
 from service.web.console import Who
 from service.web.dependencies import Database, Position, Service, Words
 from service.web.pages import page, see_other
@@ -60,8 +60,10 @@ async def preview_replay(
 
 
 @router.post("/replay/apply", dependencies=_ACTS)
-async def apply_replay(connection: Database, selection: Selected, by: Field, reason: Field) -> Response:
-    await replay.start(connection, selection, by, reason, in_service=True)
+async def apply_replay(
+    connection: Database, selection: Selected, by: Field, reason: Field, signed: Signed = str
+) -> Response:
+    await replay.start(connection, selection, signed(by), reason, in_service=True)
     return see_other("/replay")
 
 
@@ -72,24 +74,26 @@ async def decide(
     verdict: Annotated[Literal["approve", "reject"], Form()],
     by: Field,
     reason: Field,
+    together: Optional = "",
+    signed: Signed = str,
 ) -> Response:
-    await approvals.decide(connection, position, verdict == "approve", by, reason)
+    await approvals.decide(connection, position, verdict == "approve", signed(by), reason, bool(together))
     return see_other("/approvals")
 
 
 @router.post("/dead-letters/{letter}/retry", dependencies=_ACTS)
-async def retry(connection: Database, letter: str, by: Field, event: Optional = "") -> Response:
-    await dead_letters.retry(connection, letter, by, event.encode(errors="replace") or None)
+async def retry(connection: Database, letter: str, by: Field, event: Optional = "", signed: Signed = str) -> Response:
+    await dead_letters.retry(connection, letter, signed(by), event.encode(errors="replace") or None)
     return see_other("/dead-letters")
 
 
 @router.post("/dead-letters/{letter}/dismiss", dependencies=_ACTS)
-async def dismiss(connection: Database, letter: str, by: Field, reason: Field) -> Response:
-    await dead_letters.dismiss(connection, letter, by, reason)
+async def dismiss(connection: Database, letter: str, by: Field, reason: Field, signed: Signed = str) -> Response:
+    await dead_letters.dismiss(connection, letter, signed(by), reason)
     return see_other("/dead-letters")
 
 
 @router.post("/gaps/{gap}/acknowledge", dependencies=_ACTS)
-async def acknowledge(connection: Database, gap: str, by: Field, reason: Field) -> Response:
-    await gaps.acknowledge(connection, gap, by, reason)
+async def acknowledge(connection: Database, gap: str, by: Field, reason: Field, signed: Signed = str) -> Response:
+    await gaps.acknowledge(connection, gap, signed(by), reason)
     return see_other("/")

@@ -3,7 +3,7 @@
 import json
 import re
 from contextlib import asynccontextmanager
-from datetime import date
+from datetime import date, timedelta
 
 import httpx
 import pytest
@@ -13,7 +13,16 @@ from service import clock, database
 from service.errors import Refused
 from service.runtime import Runtime
 from service.settings import Settings
-from service.web import api_queries
+from service.web import (
+    api_queries,
+    console,
+    console_actions,
+    console_files,
+    console_forms,
+    console_month,
+    console_queues,
+    console_tariffs,
+)
 from service.web.app import BODY_BYTES, create_app
 from service.web.server import listening_socket
 from tests.support.events import amendment, calorific, household, january, reading, run
@@ -165,18 +174,6 @@ async def test_every_route_needs_a_token_and_every_action_the_operators(store):
                 assert (codes[0] == 401) == (path not in ("/healthz", "/readyz")), path
                 assert (codes[1] == 403) == (method == "post" and path != "/api/render"), path
                 assert codes[2] not in (401, 403, 500), path
-        for page in (
-            "/",
-            "/points",
-            "/points/P",
-            "/bills/B",
-            "/versions/B",
-            "/holds",
-            "/dead-letters",
-            "/replay",
-            "/approvals",
-        ):
-            assert (await http.get(page)).status_code == 401
 
 
 async def test_a_reader_signed_in_to_the_console_cannot_act(store):
@@ -187,6 +184,39 @@ async def test_a_reader_signed_in_to_the_console_cannot_act(store):
             signed_in = await http.post("/sign-in", data=form | {"token": token})
             assert (signed_in.status_code, (await http.post("/replay/apply", data=form)).status_code) == codes
         assert (await http.get("/api/status")).status_code == 401  # the cookie does not open the API
+
+
+async def test_every_page_needs_a_token_and_every_form_that_acts_the_operators(store):
+    async with client(store, **TOKENS) as http:
+        await http.get("/")
+        form = {"form_token": http.cookies["gasbill_form"]}
+        modules = console, console_actions, console_files, console_forms, console_month, console_queues, console_tariffs
+        for route in (route for module in modules for route in module.router.routes):
+            (method,), url = route.methods, re.sub(r"{[^}]+}", "1", route.path)
+            if not url.startswith(("/sign-", "/language")):
+                codes = [
+                    (await http.request(method, url, data=form, headers=bearer(t))).status_code for t in ("x", "reads")
+                ]
+                assert (codes[0], codes[1] == 403) == (401, method == "POST" and url != "/statement"), url
+
+
+async def test_an_operators_own_token_proves_the_name_in_the_log(store):
+    async with client(store, **TOKENS, operators="clerk one:own, clerk two:other") as http:
+        for token, by, code in (("own", "somebody", 202), ("acts", "Clerk Two", 403), ("acts", "billing team", 202)):
+            assert (await http.post("/api/runs", json=RUN | {"by": by}, headers=bearer(token))).status_code == code
+        logged = (await http.get("/api/actions", headers=bearer("other"))).json()["items"]
+    assert [item["event"]["data"]["by"] for item in logged] == ["billing team", "clerk one"]
+
+
+async def test_entries_are_previewed_and_stored_once_and_beat_a_time_in_the_future(http, store):
+    await store.bill(reading("2025-02-01", 1250, "P/1", f"{clock.today() + timedelta(9)}T10:00:00Z"))
+    entries = [{"type": "meter.read", "subject": "P/1", "data": {"meter": "M-1", "at": "2025-02-01", "m3": 1200}}]
+    assert (await http.post("/api/entries/preview", json={"entries": entries})).json()["gross"] == "-27.23"
+    signed = {"entries": entries, "by": "billing team", "reason": "misread", "key": "k"}
+    first, second = [(await http.post("/api/entries", json=signed)).json() for _ in range(2)]
+    assert (first, [d["data"]["delta"]["gross"] for d in await store.bill()]) == (second, ["-27.23"])
+    assert [one["point"] for one in (await http.get("/api/search?q=p/1:c-1")).json()["items"]] == ["P/1"]
+    assert (await http.get("/api/month?month=2025-01")).json()["billed"]["gross"] == "1052.87"
 
 
 async def test_requests_forged_by_another_site_are_refused(http):

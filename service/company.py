@@ -140,7 +140,7 @@ class Company:
             day, months = add_months(day, 1), months + 1
 
     def _plant(self, number: int) -> Iterator[Json]:
-        capacity, group = ((600, "W-5.1_WA"), (1800, "W-6B.1_WA"), (2400, "W-6B.1_WA"))[number]
+        capacity, group = ((600, "W-5.1_WA"), (1800, "W-6A.1_WA"), (2400, "W-6A.1_WA"))[number]
         yield self._contract(number, self.first, group, capacity=capacity, hourly=True)
         for month in (add_months(self.first, n) for n in range(MONTHS)):
             after = add_months(month, 1)

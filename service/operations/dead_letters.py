@@ -132,7 +132,8 @@ async def _revived(connection: Connection, letter_id: str, corrected: bytes | No
 
 def cause_of(reason: str) -> str:
     """The reason without its particulars, which letters of one cause share."""
-    return re.sub(r"(?<!field )(?<!type )(?<!mean )'[^']*'|(?<![a-z])\d[\d.:T+-]*", "…", reason)[:200]
+    particulars = r"((?:field|type|mean) '[^']*')|'[^']*'|(?<![a-z])\d[\d.:T+-]*"
+    return re.sub(particulars, lambda found: found[1] or "…", reason)[:200]
 
 
 def whole_text(letter: Json) -> str:

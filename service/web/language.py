@@ -53,6 +53,7 @@ class Language:
 
     def rate(self, text: str | None) -> str:
         amount, _, unit = (text or "").partition(" ")
+        unit = unit.replace("/month", "/mies.") if self.code == "pl" else unit
         return f"{self.number(amount)} {unit}".strip() if amount.replace(".", "", 1).isdecimal() else text or ""
 
     def day(self, value: date | str, form: str = "") -> str:

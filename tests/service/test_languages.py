@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from service.operations.dead_letters import cause_of
 from service.web.language import language
 from service.web.messages import translated
 from service.web.sentences import event_sentence, hold_sentence
@@ -45,3 +46,9 @@ def test_a_commands_message_is_translated_inside_what_names_its_place():
     text = "a.csv: line 3: Stan: '12oo' is not a number"
     assert translated(POLISH, text) == "a.csv: wiersz 3: Stan: '12oo' nie jest liczbą"
     assert translated(POLISH, "100% unknown") == "100% unknown"
+
+
+def test_a_dead_letters_cause_keeps_the_names_of_fields_and_drops_the_values():
+    misnamed = "unknown field 'metter' (did you mean 'meter'?)"
+    assert cause_of(misnamed) == misnamed
+    assert cause_of("m3 is '12,5' on 2025-01-01") == "m3 is … on …"

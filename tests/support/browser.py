@@ -11,7 +11,7 @@ from playwright.async_api import async_playwright, expect
 SHOTS = Path(__file__).parents[2] / "screenshots"
 _OUT_OF_SIGHT = """() => document.documentElement.scrollWidth > innerWidth
     || [...document.querySelectorAll('td.n, .tiles b')]
-    .some(one => !one.closest('.scrolls') && one.getBoundingClientRect().right > innerWidth)"""
+    .some(one => one.getBoundingClientRect().right > innerWidth)"""
 
 
 class Clerk:

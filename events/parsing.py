@@ -184,7 +184,7 @@ def _attribute(found: dict[str, Any], name: str, longest: int) -> str:
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    nearest = difflib.get_close_matches(word[: limits.NAME_CHARACTERS], list(known), n=1)
+    nearest = difflib.get_close_matches(word[: limits.NAME_CHARACTERS], [name for name in known if name != word], n=1)
     return f" (did you mean {nearest[0]!r}?)" if nearest else ""
 
 

@@ -7,8 +7,7 @@ from datetime import date
 from operator import attrgetter
 
 from events.store import Connection
-from projections.core.corrections.between_bills import WAITING
-from projections.core.corrections.ledger import CANCELLED, Entry, Ledger
+from projections.core.corrections.ledger import Entry, Ledger
 
 _TYPES = {
     "bill": 'text COLLATE "C"', "kind": "text", "starts_on": "date", "ends_on": "date", "version": "integer",
@@ -35,14 +34,10 @@ async def create(connection: Connection, table: str = "bills") -> None:
 
 
 async def load(connection: Connection, points: Sequence[str], first_days: Sequence[date]) -> dict[str, Ledger]:
-    """The bills from each point's first day on, and the earlier held ones that bind others."""
+    """The bills from each point's first day on."""
     rows = await connection.fetch(
-        f"""SELECT {COLUMNS}, wanted.point FROM unnest($1::text[], $2::date[]) wanted (point, first_day), LATERAL (
-            SELECT {COLUMNS} FROM bills WHERE point = wanted.point AND starts_on >= first_day
-            UNION ALL
-            SELECT * FROM (SELECT {COLUMNS} FROM bills WHERE point = wanted.point AND hold IS NOT NULL OFFSET 0) held
-            WHERE starts_on < first_day AND (digest <> '{CANCELLED}' OR hold = '{WAITING}')
-        ) found""",
+        f"""SELECT {COLUMNS}, wanted.point FROM unnest($1::text[], $2::date[]) wanted (point, first_day),
+        LATERAL (SELECT {COLUMNS} FROM bills WHERE point = wanted.point AND starts_on >= first_day OFFSET 0) found""",
         points,
         first_days,
     )

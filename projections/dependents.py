@@ -1,7 +1,7 @@
 """The points that a shared fact can reach."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 from events.envelope import AnyEvent
@@ -18,13 +18,29 @@ _FEWEST_SCANNED = 200
 @dataclass(frozen=True, slots=True)
 class Dependents:
     """`subject` None means every point, and with `listed` it names a restriction's points. With `reshapes`, the fact
-    may also move the end of a long open period."""
+    may also move the end of a long open period. `reach` and the two after `listed` are those of a `Reach`."""
 
     subject: str | None
     reach: date = LATEST
     through: date = EARLIEST
     reshapes: bool = False
     listed: bool = False
+    values_by_month: date = LATEST
+    values_by_publication: date = LATEST
+
+    @property
+    def first_day(self) -> date:
+        return min(self.reach, self.values_by_month, self.values_by_publication)
+
+    def joined(self, other: "Dependents") -> "Dependents":
+        return replace(
+            self,
+            reach=min(self.reach, other.reach),
+            through=max(self.through, other.through),
+            reshapes=self.reshapes or other.reshapes,
+            values_by_month=min(self.values_by_month, other.values_by_month),
+            values_by_publication=min(self.values_by_publication, other.values_by_publication),
+        )
 
     @classmethod
     def of(cls, event: AnyEvent, shared: SharedFacts) -> "Dependents":
@@ -37,7 +53,10 @@ class Dependents:
             isinstance(data, TariffAmended) and data.rules
         )
         subject = None if event.subject in (*VAT_SUBJECTS, ALL_POINTS) else event.subject
-        return cls(subject, shared.reach(event), reshapes=bool(reshapes))
+        _, rates, by_month, by_publication = shared.reach_of(event)
+        return cls(
+            subject, rates, reshapes=bool(reshapes), values_by_month=by_month, values_by_publication=by_publication
+        )
 
     async def page(self, connection: Connection, after: str, scanned: int) -> tuple[list[str], str | None]:
         """Those among the next `scanned` candidates, and where to go on from; None at the end."""
@@ -57,10 +76,12 @@ class Dependents:
         )
         row = await connection.fetchrow(
             f"""SELECT count(*), max(point), array_agg(point ORDER BY point) FILTER (
-                WHERE billed_until > $3 OR next_due <= $4 OR parked IS NOT NULL
+                WHERE billed_until > $3 OR coalesce(values_by_month, billed_until) > $7
+                OR coalesce(values_by_publication, billed_until) > $8 OR next_due <= $4 OR parked IS NOT NULL
                 OR ($5 AND next_due > billed_until + 31 AND next_due > $3 AND next_due < '{LATEST}')
             ) FROM ({candidates}) candidates""",
             after, scanned, self.reach, self.through, self.reshapes, self.subject,
+            self.values_by_month, self.values_by_publication,
         )  # fmt: skip
         assert row
         return row[2] or [], row[1] if row[0] == scanned else None
@@ -70,9 +91,7 @@ def merged(groups: Iterable[Dependents]) -> list[Dependents]:
     """One for each subject, so that a file of many months is one sweep."""
     found: dict[tuple[str | None, bool], Dependents] = {}
     for one in groups:
-        other = found.setdefault((one.subject, one.listed), one)
-        widest = min(one.reach, other.reach), max(one.through, other.through), one.reshapes or other.reshapes
-        found[one.subject, one.listed] = Dependents(one.subject, *widest, one.listed)
+        found[one.subject, one.listed] = one.joined(found.get((one.subject, one.listed), one))
     return list(found.values())
 
 

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from typing import NamedTuple
 
 import orjson
 
@@ -11,8 +12,6 @@ from events import limits
 from events.envelope import DOCUMENT_SOURCE, Json
 from events.store import CHANNEL, Connection
 from projections import bills, books
-from projections.core.calendar import EARLIEST
-from projections.core.corrections import scope
 from projections.core.corrections.differences import add_differences, gist_of
 from projections.core.corrections.ledger import Entry
 from projections.core.holds import TooMuchAtOnce
@@ -23,6 +22,19 @@ log = logging.getLogger(__name__)
 _DOCUMENTS_AT_ONCE = 1_000
 
 
+class _Progress(NamedTuple):
+    """What a pass changes in a row of `points`."""
+
+    name: str
+    known_since: int
+    next_due: date
+    billed_until: date
+    values_by_month: date
+    values_by_publication: date
+    uses: int
+    checkpoints: bytes | None
+
+
 @dataclass
 class Issuing:
     """The caller holds the points' rows locked."""
@@ -31,7 +43,7 @@ class Issuing:
     position: int
     _documents: list[tuple[Json, bytes]] = field(default_factory=list)
     _entries: list[tuple[str, Entry]] = field(default_factory=list)
-    _states: list[tuple[str, int, date, date, date, bool, int]] = field(default_factory=list)
+    _states: list[_Progress] = field(default_factory=list)
     _reshaped: list[tuple[str, list[str], list[str]]] = field(default_factory=list)
     _findings: Findings = field(default_factory=Findings)
 
@@ -46,8 +58,18 @@ class Issuing:
             return ()
         self._documents += rows
         self._entries += [(name, entry) for entry in outcome.entries.values()]
-        days = outcome.next_due, outcome.billed_until, scope.readings_needed_from(point)
-        self._states.append((name, point.known_since, *days, result.first_day == EARLIEST, self._findings.add(result)))
+        self._states.append(
+            _Progress(
+                name,
+                point.known_since,
+                outcome.next_due,
+                billed_until=outcome.billed_until,
+                values_by_month=outcome.horizon.values_by_month,
+                values_by_publication=outcome.horizon.values_by_publication,
+                uses=self._findings.add(result),
+                checkpoints=outcome.checkpoints.stored(self.position) if outcome.checkpoints else None,
+            )
+        )
         if (point.recorders, point.subjects) != (result.state.recorders, result.state.subjects):
             self._reshaped.append((name, point.recorders, point.subjects))
         if len(self._documents) >= _DOCUMENTS_AT_ONCE:
@@ -59,11 +81,12 @@ class Issuing:
         await self._findings.write(self.connection)
         if self._states:
             await self.connection.execute(
-                """UPDATE points SET seen = $8, known_since = new.known_since, next_due = new.next_due, parked = NULL,
-                    readings_from = new.readings_from, uses = new.uses,
-                    billed_until = greatest(new.billed_until, CASE WHEN NOT whole THEN points.billed_until END)
-                FROM unnest($1::text[], $2::bigint[], $3::date[], $4::date[], $5::date[], $6::boolean[], $7::bigint[])
-                    new (name, known_since, next_due, billed_until, readings_from, whole, uses)
+                """UPDATE points SET seen = $9, known_since = new.known_since, next_due = new.next_due, parked = NULL,
+                    billed_until = new.billed_until, values_by_month = new.by_month,
+                    values_by_publication = new.by_publication, uses = new.uses, checkpoints = new.checkpoints
+                FROM unnest($1::text[], $2::bigint[], $3::date[], $4::date[], $5::date[], $6::date[], $7::bigint[],
+                    $8::bytea[])
+                    new (name, known_since, next_due, billed_until, by_month, by_publication, uses, checkpoints)
                 WHERE point = name AND point = ANY ($1)""",
                 *zip(*self._states, strict=True),
                 self.position,

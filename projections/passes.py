@@ -3,7 +3,7 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from operator import attrgetter
 from time import monotonic
@@ -13,14 +13,15 @@ from events.routing import LISTABLE_TYPES
 from events.store import Connection
 from events.values import parse_day
 from projections import bills
+from projections.core.attempt import Attempt
 from projections.core.calendar import EARLIEST, LATEST
-from projections.core.checks.unmatched import Unmatched, may_have_unmatched, unmatched_at
-from projections.core.corrections import scope
+from projections.core.checks.unmatched import Unmatched, unmatched_at
+from projections.core.corrections.checkpoints import Checkpoints
 from projections.core.corrections.ledger import Ledger
 from projections.core.facts.catalog import Catalog
 from projections.core.facts.point import Point
 from projections.core.holds import NeedsHistory
-from projections.core.reconcile import Outcome, reconcile
+from projections.core.reconcile import Outcome
 
 _RECORDINGS_AT_ONCE = 2_000  # bounds memory when a batch has many hourly points
 _SECONDS_WITHOUT_YIELDING = 0.002
@@ -43,8 +44,9 @@ class PointState:
     recorders: list[str] = field(default_factory=list)
     subjects: list[str] = field(default_factory=list)
     listed_by: list[str] = field(default_factory=list)
-    readings_from: date = EARLIEST
+    readings_from: date = EARLIEST  # no longer used
     uses: int = 0
+    checkpoints: bytes | None = None
 
 
 @dataclass(slots=True)
@@ -58,13 +60,14 @@ class Result:
     error: Exception | None = None
     events: list[AnyEvent] = field(default_factory=list)
     unmatched: list[Unmatched] | None = None
+    attempt: Attempt | None = None
 
 
 async def load_states(connection: Connection, names: Sequence[str]) -> list[PointState]:
     rows = await connection.fetch(
         """SELECT name, coalesce(seen, 0), coalesce(known_since, 0), coalesce(recorders, '{}'),
             coalesce(subjects, '{}'), ARRAY(SELECT subject FROM listings WHERE point = name),
-            coalesce(readings_from, $2), coalesce(uses, 0)
+            $2::date, coalesce(uses, 0), checkpoints
         FROM unnest($1::text[]) name
         LEFT JOIN LATERAL (SELECT * FROM points WHERE point = name OFFSET 0) found ON true""",
         names,
@@ -75,7 +78,10 @@ async def load_states(connection: Connection, names: Sequence[str]) -> list[Poin
 
 @dataclass
 class Pass:
-    """`since` widens it to the bills that end after that day. `extra` and `overlay` suppose events and documents."""
+    """With `since` it trusts no checkpoint, and covers the bills that end after that day.
+
+    `extra` and `overlay` suppose events and documents.
+    """
 
     connection: Connection
     catalog: Catalog
@@ -93,41 +99,68 @@ class Pass:
         """One for each point, in no set order."""
         pending = await self.scoped(states)
         while pending:
-            ledgers = await bills.load(self.connection, *_names_and_days(pending))
+            names = [result.state.name for result in pending]
+            ledgers = await bills.load(self.connection, names, [result.first_day for result in pending])
             again = []
             async for result in self.with_recordings(pending):
                 await self._let_others_run()
-                name = result.state.name
                 try:
                     if not result.error:
-                        ledger = ledgers[name] | self.overlay[name] if name in self.overlay else ledgers[name]
-                        result.point = point = result.point or self.point(result)
-                        if result.first_day == EARLIEST:
-                            result.unmatched = unmatched_at(point, parse_day(self.time))
-                        elif may_have_unmatched(point, result.state.seen):
-                            raise NeedsHistory
-                        result.outcome = reconcile(point, ledger, self.time, result.first_day, self.because)
+                        self._finish(result, ledgers[result.state.name])
                 except NeedsHistory:
-                    again.append(replace(result.state, seen=0, readings_from=EARLIEST))
+                    again.append((result.state, self._attempt_of(result).wider()))
                     continue
                 except Exception as error:
                     result.error = error
                 yield result
-                result.point, result.outcome, result.events = None, None, []
-            pending = await self.scoped(again) if again else []
+                result.point, result.outcome, result.events, result.attempt = None, None, [], None
+            pending = await self._planned(again) if again else []
+
+    def _finish(self, result: Result, ledger: Ledger) -> None:
+        name, since = result.state.name, self.since if self.since < LATEST else EARLIEST
+        result.point = point = self.point(result)
+        if result.first_day == EARLIEST:
+            result.unmatched = unmatched_at(point, parse_day(self.time))
+        if name in self.overlay:
+            ledger = ledger | {bill: e for bill, e in self.overlay[name].items() if e.starts_on >= result.first_day}
+        result.outcome = self._attempt_of(result).finish(point, ledger, self.time, self.because, since)
 
     def point(self, result: Result) -> Point:
-        state = result.state
-        known_since = state.known_since or next((e.position for e in result.events if e.subject == state.name), 0)
-        recorders = state.recorders if result.first_day > EARLIEST else ()
-        return Point(
-            state.name, result.events, self.catalog, known_since, result.first_day, recorders, state.readings_from
-        )
+        return self._attempt_of(result).loaded(result.events)
+
+    def _attempt_of(self, result: Result) -> Attempt:
+        return result.attempt or Attempt(result.state.name, self.catalog, known_since=result.state.known_since)
 
     async def scoped(self, states: Sequence[PointState]) -> list[Result]:
         """Each point's facts and new recordings, and from them the first day that needs calculating."""
-        if self.since < LATEST:
-            states = [replace(state, readings_from=EARLIEST) for state in states]
+        return await self._planned([(state, self._first_attempt(state)) for state in states])
+
+    def _first_attempt(self, state: PointState) -> Attempt:
+        saved = Checkpoints.read(state.checkpoints, state.seen) if self.since == LATEST else None
+        return Attempt(state.name, self.catalog, state.seen, state.known_since, state.recorders, saved)
+
+    async def _planned(self, attempts: Sequence[tuple[PointState, Attempt]]) -> list[Result]:
+        bodies = await self._facts([attempt for _, attempt in attempts])
+        listing = await self._listing_events([state for state, _ in attempts])
+        results, wider = [], []
+        for (state, attempt), stored in zip(attempts, bodies, strict=True):
+            await self._let_others_run()
+            result = Result(state, attempt=attempt)
+            try:
+                events = [load_event(body, position) for body, position in stored]
+                events += [event for subject in state.listed_by for event in listing[subject]]
+                result.events = sorted([*events, *self.extra.get(state.name, ())], key=_position)
+                attempt.plan(result.events)
+                result.first_day = attempt.first_day
+            except NeedsHistory:
+                wider.append((state, attempt.wider()))
+                continue
+            except Exception as error:
+                result.error = error
+            results.append(result)
+        return results + (await self._planned(wider) if wider else [])
+
+    async def _facts(self, attempts: Sequence[Attempt]) -> list[list[tuple[str, int]]]:
         rows = await self.connection.fetch(
             """SELECT n, position, body FROM unnest($1::text[], $2::bigint[], $4::date[])
                 WITH ORDINALITY wanted (name, seen, readings_from, n),
@@ -140,47 +173,27 @@ class Pass:
                 WHERE subject = name AND lane = 'r' AND seen > 0 AND position > seen AND position <= $3
                 OFFSET 0
             ) found WHERE position <= $3""",
-            [state.name for state in states],
-            [state.seen for state in states],
+            [attempt.name for attempt in attempts],
+            [attempt.seen if attempt.saved else 0 for attempt in attempts],
             self._stored_until(),
-            [state.readings_from for state in states],
+            [attempt.readings_from for attempt in attempts],
             LISTABLE_TYPES,
         )
-        bodies: list[list[tuple[str, int]]] = [[] for _ in states]
+        bodies: list[list[tuple[str, int]]] = [[] for _ in attempts]
         for number, position, body in rows:
             bodies[number - 1].append((body, position))
-        listing = await self._listing_events(states)
-        results, wider = [], []
-        for state, stored in zip(states, bodies, strict=True):
-            await self._let_others_run()
-            result = Result(state)
-            try:
-                events = [load_event(body, position) for body, position in stored]
-                events += [event for subject in state.listed_by for event in listing[subject]]
-                result.events = sorted([*events, *self.extra.get(state.name, ())], key=_position)
-                if state.seen and self.since > EARLIEST:
-                    window = LATEST, state.recorders, state.readings_from
-                    point = Point(state.name, result.events, self.catalog, state.known_since, *window)
-                    result.first_day = scope.first_day(point, state.seen, state.recorders, self.since)
-                    if result.first_day < state.readings_from:
-                        wider.append(replace(state, readings_from=EARLIEST))
-                        continue
-                    if not point.recorders and state.known_since:  # nothing more to load, so keep the work done
-                        point.known_from, result.point = result.first_day, point
-            except Exception as error:
-                result.error = error
-            results.append(result)
-        return results + (await self.scoped(wider) if wider else [])
+        return bodies
 
     async def with_recordings(self, results: list[Result]) -> AsyncIterator[Result]:
-        recorded = [result for result in results if result.point is None]
+        attempts = [attempt for attempt in map(self._attempt_of, results) if attempt.recordings_from < LATEST]
         wanted: dict[str, list[int]] = defaultdict(list)
-        if recorded:
+        if attempts:
             for name, positions in await self.connection.fetch(
                 """SELECT name, ARRAY(SELECT position FROM events
                     WHERE subject = name AND lane = 'r' AND position <= $3 AND relevant_until >= first_day)
                 FROM unnest($1::text[], $2::date[]) wanted (name, first_day)""",
-                *_names_and_days(recorded),
+                [attempt.name for attempt in attempts],
+                [attempt.recordings_from for attempt in attempts],
                 self._stored_until(),
             ):
                 wanted[name] = positions
@@ -189,7 +202,8 @@ class Pass:
             query = "SELECT position, body FROM events WHERE position = ANY ($1)"
             bodies = {row[0]: row[1] for row in await self.connection.fetch(query, positions)} if positions else {}
             for result in group:
-                if missing := set(wanted[result.state.name]).difference(map(_position, result.events)):
+                own = wanted[result.state.name]
+                if own and (missing := set(own).difference(map(_position, result.events))):
                     try:
                         loaded = [load_event(bodies.pop(position), position) for position in missing]
                         result.events = sorted(result.events + loaded, key=_position)
@@ -222,10 +236,6 @@ class Pass:
             if self._yielded_at - self._spoke_at > _KEEPALIVE_SECONDS:
                 await self.connection.execute("SELECT")  # or a long calculation would pass for a frozen process
                 self._spoke_at = self._yielded_at
-
-
-def _names_and_days(results: list[Result]) -> tuple[list[str], list[date]]:
-    return [result.state.name for result in results], [result.first_day for result in results]
 
 
 def _groups(results: list[Result], wanted: dict[str, list[int]]) -> Iterator[list[Result]]:

@@ -1,8 +1,10 @@
 """A whole log in memory: billing with no server."""
 
+from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import UTC, date
+from operator import attrgetter
 
 from events.bundled import bundled_events
 from events.envelope import BUNDLED_SOURCE, OPERATOR_SOURCE, AnyEvent, Event, Json
@@ -12,39 +14,54 @@ from events.payloads.metering import MeterRead, MeterRecorded, RegisterState
 from events.payloads.one_offs import OneOff
 from events.payloads.operations import ALL_POINTS, BillingRun, EventRetracted
 from events.routing import is_listable, is_shared, relevant_until
-from projections.core.calendar import EARLIEST, LATEST
+from projections.core.attempt import Attempt
 from projections.core.checks.names import nearest
 from projections.core.checks.overruled import fates
 from projections.core.checks.publications import unmatched_publications
 from projections.core.checks.typos import Doubt, doubts_about
 from projections.core.checks.unmatched import NO_CONTRACT, Unmatched, unmatched_at, with_namesakes
 from projections.core.checks.uses import Uses, add_uses
-from projections.core.corrections import scope
-from projections.core.corrections.between_bills import binds_other_bills
+from projections.core.corrections.checkpoints import Checkpoints
 from projections.core.corrections.differences import Gist, add_differences, gist_of
 from projections.core.corrections.ledger import Ledger
-from projections.core.facts.catalog import Catalog, SharedFacts
+from projections.core.facts.catalog import SharedFacts
 from projections.core.facts.point import Point
 from projections.core.holds import NeedsHistory, TooMuchAtOnce
-from projections.core.reconcile import Outcome, reconcile
+from projections.core.reconcile import Outcome
 
+_position = attrgetter("position")
 _SUGGESTED = 20  # each takes a look at every point's name
 
 
 @dataclass
 class _Account:
+    """`dated` has each kind of measurement by the last day that it bears on, and `undated` the other events."""
+
     events: list[AnyEvent] = field(default_factory=list)
+    dated: dict[type, list[tuple[date, int, AnyEvent]]] = field(default_factory=dict)
+    undated: list[AnyEvent] = field(default_factory=list)
     listed_by: set[str] = field(default_factory=set)
     ledger: Ledger = field(default_factory=dict)
     seen: int = 0
     recorders: list[str] = field(default_factory=list)
-    readings_from: date = EARLIEST
+    checkpoints: bytes | None = None
     uses: Uses = field(default_factory=dict)
     versions: dict[str, list[Gist]] = field(default_factory=dict)
 
+    def add(self, event: AnyEvent) -> None:
+        self.events.append(event)
+        if day := relevant_until(event):
+            insort(self.dated.setdefault(type(event.data), []), (day, event.position, event))
+        else:
+            self.undated.append(event)
+
+    def measurements(self, kind: type, since: date) -> list[AnyEvent]:
+        dated = self.dated.get(kind, [])
+        return [event for _, _, event in dated[bisect_left(dated, (since,)) :]]
+
 
 class Book:
-    """Takes events in order. With `shortcuts` off, every pass calculates every point from scratch."""
+    """Takes events in order. With `shortcuts` off, no checkpoint is used, and every pass calculates every point."""
 
     def __init__(self, shortcuts: bool = True) -> None:
         self.shortcuts = shortcuts
@@ -72,7 +89,7 @@ class Book:
             self._shared.add(event)
             self._all_touched |= not retracts or self._shared.has_publications(event.subject)
         if not is_shared(event):
-            self._accounts[event.subject].events.append(event)
+            self._accounts[event.subject].add(event)
             if isinstance(event.data, RestrictionImposed):
                 for name in event.data.points - {event.subject}:
                     self._accounts[name].listed_by.add(event.subject)
@@ -118,7 +135,8 @@ class Book:
     def point(self, name: str) -> Point:
         account = self._accounts.get(name) or _Account()
         known_since = account.events[0].position if account.events else 0
-        return Point(name, self._events(account), self._shared.at(len(self._stored)), known_since)
+        events = sorted([*account.events, *self._listing_events(account)], key=_position)
+        return Point(name, events, self._shared.at(len(self._stored)), known_since)
 
     def unmatched(self, today: date) -> list[Unmatched]:
         """Call it after `settle`, which finds the groups in use."""
@@ -146,55 +164,32 @@ class Book:
             add_uses(uses, account.uses)
         return uses
 
-    def _events(self, account: _Account) -> list[AnyEvent]:
-        if not account.listed_by:
-            return account.events
-        listing = (event for subject in account.listed_by for event in self._accounts[subject].events)
-        return sorted([*account.events, *filter(is_listable, listing)], key=lambda event: event.position)
+    def _listing_events(self, account: _Account) -> list[AnyEvent]:
+        return [e for subject in account.listed_by for e in self._accounts[subject].undated if is_listable(e)]
 
     def _reconcile(self, name: str, account: _Account) -> Outcome:
-        events = self._events(account)
-        catalog, known_since, time = (
-            self._shared.at(len(self._stored)),
-            account.events[0].position,
-            self._latest.isoformat(),
-        )
-        shortcut = self._shortcut(name, account, events, catalog, time) if self.shortcuts and account.seen else None
-        if shortcut is None:
-            point = Point(name, events, catalog, known_since)
-            shortcut = point, reconcile(point, account.ledger, time)
-        point, outcome = shortcut
+        catalog, known_since = self._shared.at(len(self._stored)), account.events[0].position
+        saved = Checkpoints.read(account.checkpoints, account.seen) if self.shortcuts else None
+        attempt = Attempt(name, catalog, account.seen, known_since, account.recorders, saved)
+        while True:
+            try:
+                point, outcome = self._try(attempt, account)
+                break
+            except NeedsHistory:
+                attempt = attempt.wider()
         account.seen, account.recorders = catalog.position, point.recorders
-        account.readings_from = scope.readings_needed_from(point)
+        account.checkpoints = outcome.checkpoints.stored(account.seen) if outcome.checkpoints else None
         return outcome
 
-    def _shortcut(
-        self, name: str, account: _Account, events: list[AnyEvent], catalog: Catalog, time: str
-    ) -> tuple[Point, Outcome] | None:
-        """With only what a worker would load, so that the tests of the shortcuts cover the service too."""
-
-        def loaded(recordings_from: date) -> Point:
-            needed: dict[type, date] = {MeterRead: account.readings_from, MeterRecorded: recordings_from}
-            kept = [
-                event
-                for event in events
-                if event.position > account.seen
-                or (relevant_until(event) or LATEST) >= needed.get(type(event.data), EARLIEST)
-            ]
-            window = recordings_from, account.recorders, account.readings_from
-            return Point(name, kept, catalog, account.events[0].position, *window)
-
-        point = loaded(LATEST)
-        first_day = point.known_from = scope.first_day(point, account.seen, account.recorders)
-        if first_day == EARLIEST or first_day < account.readings_from:
-            return None
-        point = loaded(first_day) if point.recorders else point
-        ledger = {
-            bill: entry
-            for bill, entry in account.ledger.items()
-            if entry.starts_on >= first_day or binds_other_bills(entry)
-        }
-        try:
-            return point, reconcile(point, ledger, time, first_day)
-        except NeedsHistory:
-            return None
+    def _try(self, attempt: Attempt, account: _Account) -> tuple[Point, Outcome]:
+        """With only what a worker would load, so that the tests of checkpoints cover the service too."""
+        news = account.events[bisect_right(account.events, account.seen, key=_position) :]
+        facts = {*account.undated, *self._listing_events(account), *news}
+        facts.update(account.measurements(MeterRead, attempt.readings_from))
+        events = sorted(facts, key=_position)
+        attempt.plan(events)
+        if recordings := account.measurements(MeterRecorded, attempt.recordings_from):
+            events = sorted(facts.union(recordings), key=_position)
+        first_day, point = attempt.first_day, attempt.loaded(events)
+        ledger = {bill: entry for bill, entry in account.ledger.items() if entry.starts_on >= first_day}
+        return point, attempt.finish(point, ledger, self._latest.isoformat())

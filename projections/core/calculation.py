@@ -20,7 +20,8 @@ def calculate(point: Point, ledger: Ledger, first_day: date = EARLIEST) -> Due:
     due = due_from(point, first_day)
     keep_in_step(point, due, ledger)
     periods = [draft for draft in due.drafts if draft.kind == "period"]
-    waive(point, due.contracts, periods, [e for e in ledger.values() if e.version and e.kind == "period"])
+    issued = [entry for entry in ledger.values() if entry.version and entry.kind == "period"]
+    due.entangled += waive(point, due.contracts, periods, issued)
     due.settle()
     due.notices += changed_histories(point, first_day)
     return due

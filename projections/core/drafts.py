@@ -63,6 +63,7 @@ class Draft:
     looks_until: date = EARLIEST
     flags: Sequence[Flag] = ()
     particulars: Callable[[], Json] = dict  # worked out only for a version that is issued
+    forecast_on: date = EARLIEST  # an instalment takes the calorific value published by then
 
     def vat_rates(self) -> list[tuple[Exact, int, int]]:
         """Each rate with its net and its VAT, which is rounded once."""

@@ -41,6 +41,11 @@ def money(grosz: int) -> str:
     return f"-{money(-grosz)}" if grosz < 0 else f"{grosz // 100}.{grosz % 100:02d}"
 
 
+def exact_of(text: str) -> Exact:
+    """The reverse of `str`."""
+    return int(text) if text.isdecimal() else Fraction(text)
+
+
 def grosz_of(amount: str) -> int:
     return int(amount.replace(".", ""))
 

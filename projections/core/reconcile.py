@@ -6,15 +6,18 @@ from datetime import date
 
 from events import limits
 from events.envelope import Json
+from projections.core.bills.due import Due
 from projections.core.calculation import calculate
 from projections.core.calendar import DAY, EARLIEST
 from projections.core.checks.uses import ContractSpan, Uses, spans_of, uses_of
 from projections.core.corrections import reasons
 from projections.core.corrections.causes import Causes
+from projections.core.corrections.checkpoints import Checkpoints
 from projections.core.corrections.documents import Issuer, notice_digest, references
 from projections.core.corrections.ledger import CANCELLED, NOTICE, Entry, Ledger, entry_after, key_of
 from projections.core.drafts import Draft
 from projections.core.facts.point import Point
+from projections.core.facts.reach import Horizon
 from projections.core.holds import TooMuchAtOnce
 
 _WRONG_CUSTOMER = "This bill is not this customer's, so it is corrected to zero."
@@ -22,7 +25,10 @@ _WRONG_CUSTOMER = "This bill is not this customer's, so it is corrected to zero.
 
 @dataclass(slots=True)
 class Outcome:
-    """`entries` are those that the documents change. No due bill depends on a day from `billed_until` on."""
+    """`entries` are those that the documents change. No due bill depends on a day from `billed_until` on.
+
+    `horizon` says that for each kind of event, and `checkpoints` are for the next pass.
+    """
 
     next_due: date
     billed_until: date
@@ -31,20 +37,28 @@ class Outcome:
     entries: Ledger = field(default_factory=dict)
     uses: Uses = field(default_factory=dict)
     contracts: list[ContractSpan] = field(default_factory=list)
+    horizon: Horizon = field(default_factory=Horizon)
+    checkpoints: Checkpoints | None = None
 
 
 def reconcile(
     point: Point, ledger: Ledger, time: str, first_day: date = EARLIEST, also_because: Sequence[Json] = ()
 ) -> Outcome:
     """`ledger` holds at least the entries that start on or after `first_day`; it is not changed."""
-    calculation = calculate(point, ledger, first_day)
-    drafts = {draft.bill: draft for draft in calculation.drafts}
-    billed_until = max([max(d.end, d.start + DAY, d.looks_until) for d in drafts.values()], default=EARLIEST)
-    billed_until = max([billed_until, *(contract.billed_until for contract in point.contracts)])
-    outcome = Outcome(calculation.next_due, billed_until, len(drafts))
-    outcome.uses, outcome.contracts = uses_of(calculation.contracts), spans_of(calculation.contracts)
-    issuer, causes = Issuer(point.name, time, point.catalog.position), Causes(point, first_day)
-    notices = {notice.key: notice for notice in calculation.notices}
+    return close_the_gap(point, calculate(point, ledger, first_day), ledger, time, first_day, also_because)
+
+
+def close_the_gap(
+    point: Point, due: Due, ledger: Ledger, time: str, first_day: date, also_because: Sequence[Json]
+) -> Outcome:
+    """What starts before `first_day` is left as it stands."""
+    drafts = {draft.bill: draft for draft in due.drafts if draft.start >= first_day}
+    notices = {notice.key: notice for notice in due.notices if notice.day >= first_day}
+    ends = [max(draft.end, draft.start + DAY, draft.looks_until) for draft in due.drafts]
+    billed_until = max([EARLIEST, *ends, *(contract.billed_until for contract in point.contracts)])
+    outcome = Outcome(due.next_due, billed_until, len(drafts))
+    outcome.uses, outcome.contracts = uses_of(due.contracts), spans_of(due.contracts)
+    issuer, causes = Issuer(point.name, time, point.catalog.position), Causes(point, point.memory.day)
     found: list[tuple[date, int, Json]] = []
     for entry in ledger.values():
         if entry.starts_on < first_day or entry.bill in drafts or entry.bill in notices:

@@ -91,7 +91,7 @@ class ReadBack:
         names = sorted(self._subjects)
         await refold(self.connection, names)
         await self.connection.execute(
-            """WITH reset AS (UPDATE points SET seen = 0, readings_from = DEFAULT WHERE point = ANY ($1))
+            """WITH reset AS (UPDATE points SET seen = 0, checkpoints = NULL WHERE point = ANY ($1))
             INSERT INTO marks SELECT (SELECT position FROM log_head), true, name FROM (
                 SELECT unnest($1::text[]) COLLATE "C" UNION SELECT point FROM listings WHERE subject = ANY ($1)
             ) concerned (name)""",

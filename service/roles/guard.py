@@ -89,7 +89,7 @@ async def _correcting(
         names.update(found)
         # The latest facts of a subject are the ones that may still reach nothing, such as the new month's value.
         own = {one for one in groups.values() if (one.subject, one.listed) == (widest.subject, widest.listed)}
-        for one in sorted(own, key=lambda one: one.reach, reverse=True):
+        for one in sorted(own, key=lambda one: one.first_day, reverse=True):
             if found and (one == widest or await _some_points(connection, one, 0)):
                 break
             idle.add(one)

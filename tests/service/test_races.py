@@ -8,7 +8,7 @@ import asyncpg
 import pytest
 
 from events import store as log
-from projections import passes
+from projections.core import attempt
 from service import database
 from service.roles import fan_out, guard, scheduler, worker
 from service.roles.relay import new_producer, relay_batch
@@ -97,12 +97,12 @@ async def test_a_fan_out_goes_on_from_its_cursor(store):
 
 
 async def test_one_failing_point_is_parked_and_does_not_stop_its_batch(store, monkeypatch):
-    def reconcile(point, *rest):
+    def calculate(point, *rest):
         return 1 / 0 if point.name == "P-2" else real(point, *rest)
 
-    real = passes.reconcile
+    real = attempt.calculate
     with monkeypatch.context() as patch:
-        patch.setattr(passes, "reconcile", reconcile)
+        patch.setattr(attempt, "calculate", calculate)
         documents = await store.bill(
             *calorific("2025-01"), *january(), *january("P-2"), *january("P-3"), run("2025-02-01")
         )

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from events.envelope import AnyEvent, Event
 from events.payloads.contracts import AdvancesAgreed, RefundRequested
@@ -13,7 +13,7 @@ from projections.core.bills.fixed_forecasts import fixed_forecast, fixed_lines
 from projections.core.bills.forecasts import Forecast, forecast
 from projections.core.bills.particulars import terms_of
 from projections.core.bills.pricing import recurring_lines
-from projections.core.calendar import LATEST, add_months, whole_months
+from projections.core.calendar import DAY, EARLIEST, LATEST, add_months, whole_months
 from projections.core.drafts import Draft, Line, Notice, document_key
 from projections.core.exact import money, rounded
 from projections.core.facts.contracts import Contract
@@ -27,7 +27,10 @@ __all__ = ["Forecast", "Instalments"]
 
 @dataclass
 class Instalments:
-    """One contract's instalments that start on or before `through`."""
+    """One contract's instalments that start on or before `through`, and not before the point's checkpoint.
+
+    `balances` has what is carried forward at each day on which a checkpoint may be placed.
+    """
 
     point: Point
     contract: Contract
@@ -37,6 +40,7 @@ class Instalments:
     next_due: date = LATEST
     _plans: list[tuple[date, date]] = field(default_factory=list)
     _clauses: dict[str, tuple[str, str]] = field(default_factory=dict)
+    balances: list[tuple[date, int]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         contract = self.contract
@@ -44,7 +48,7 @@ class Instalments:
         plans.sort(key=lambda event: event.data.start)
         for plan, end in zip(plans, [*(later.data.start for later in plans[1:]), LATEST], strict=False):
             start, end = max(plan.data.start, contract.start), min(end, plan.data.to or LATEST, contract.end)
-            if start < end:
+            if max(start, self.point.memory.day) < end:
                 self._follow(plan, start, end)
 
     def _flag(self, plan: AnyEvent, day: date, name: str, message: str, clause: str) -> None:
@@ -65,13 +69,12 @@ class Instalments:
             self._flag(plan, start, "advances_too_frequent", message, rule.clause)
         self._plans.append((start, end))
         skipped: set[date] = set()
-        breaks = self.contract.changes_of("customer", "area")
-        for first, last in _schedule(start, end, days, plan.data.every_months or 1, breaks):
+        breaks, since = self.contract.changes_of("customer", "area"), max(self.contract.billed_until, start)
+        schedule = partial(_schedule, start, end, days, plan.data.every_months or 1, breaks)
+        for first, last in schedule(max(since, resumed_on := self.point.memory.day)):
             if first > self.through:
                 self.next_due = min(self.next_due, first)
                 return
-            if first < self.contract.billed_until:
-                continue
             # Forecasts are made once a year, so that new readings do not keep correcting instalments.
             made_on = add_months(start, whole_months(start, first) // 12 * 12)
             if draft := self._instalment(plan, first, last, made_on, rule):
@@ -79,8 +82,10 @@ class Instalments:
                 self._clauses[draft.bill] = stage.tariff, rule.clause
             elif made_on not in skipped:
                 skipped.add(made_on)
-                message = "There is no history and no annual_m3 to forecast from, so no instalments are issued."
-                self._flag(plan, first, "no_forecast", message, rule.clause)
+                earlier = takewhile(lambda days: days[0] < resumed_on, schedule(max(since, made_on)))
+                if all(self._instalment(plan, *days, made_on, rule) for days in earlier):
+                    message = "There is no history and no annual_m3 to forecast from, so no instalments are issued."
+                    self._flag(plan, first, "no_forecast", message, rule.clause)
 
     def _instalment(
         self, plan: Event[AdvancesAgreed], start: date, end: date, made_on: date, rule: Advances
@@ -90,8 +95,9 @@ class Instalments:
         bill = document_key(point.name, "advance", contract.name, start)
         span = contract.day_start(start), contract.day_start(end)
         draft = Draft(bill, "advance", contract.name, contract.on(start).fields.customer, start, end, *span)
+        fixed = plan.data.method == "fixed"
+        draft.forecast_on = max(plan.data.start, contract.tenure(start)[0]) if fixed else made_on
         try:
-            fixed = plan.data.method == "fixed"
             if fixed:
                 found = fixed_forecast(point, contract, plan.data, start, end, evidence)
             else:
@@ -122,11 +128,11 @@ class Instalments:
 
     def settle(self, periods: list[Draft]) -> None:
         """Sets each instalment off in the period that holds its first day, and carries the balance on."""
-        if not self._plans:
+        balance = self.point.memory.balances.get(self.contract.name, 0)
+        if not (self._plans or balance):
             return
         self.hold_periods(periods)
-        refunds = [e for e in self.point.facts.latest(RefundRequested) if e.data.contract == self.contract.name]
-        waiting, balance = list(self.drafts), 0
+        waiting, self.balances = list(self.drafts), [(EARLIEST, balance)]
         for period in periods:
             own = [draft for draft in waiting if draft.start < period.end]
             waiting = waiting[len(own) :]
@@ -135,26 +141,43 @@ class Instalments:
             customer_stays = period.end < self.contract.tenure(period.start)[1]
             if (own or balance) and not period.hold:
                 period.lines += [line for one in own for line in _set_off(one, *self._clauses[one.bill])]
-                following = next(self.contract.periods(self.point.reading_days, after=period.end), (LATEST, LATEST))
-                asked = [event for event in refunds if period.end <= event.data.on < following[1]]
+                asked = self._refunds_after(period)
                 period.events = (*period.events, *asked)
                 plan_goes_on = any(start <= period.end < end for start, end in self._plans)
                 balance = _pay(period, balance, customer_stays and plan_goes_on, customer_stays and not asked)
             if not customer_stays:
                 balance = 0  # what is left waits with the held bill, and never passes to the next customer
+            self.balances.append((period.end, balance))
         for instalment in waiting:
             balance = _pay(instalment, balance, carries_debt=False, carries_credit=True)
+            self.balances.append((instalment.start + DAY, balance))
+
+    def _refunds_after(self, period: Draft) -> list[Event[RefundRequested]]:
+        """Those asked for before the next period ends, which a later reading may yet move."""
+        contract, stated = self.contract, self.point.facts.latest(RefundRequested)
+        if not (later := [e for e in stated if e.data.contract == contract.name and period.end <= e.data.on]):
+            return []
+        _, next_end = next(contract.periods(self.point.reading_days, after=period.end), (LATEST, LATEST))
+        grace = timedelta(contract.on(period.end).network.periods.grace_days)
+        near = (event.data.on + grace + DAY for event in later if event.data.on < next_end + grace)
+        period.looks_until = max([period.looks_until, *near])
+        return [event for event in later if event.data.on < next_end]
 
 
 def _schedule(
-    start: date, end: date, days: int | None, months: int, breaks: Sequence[date]
+    start: date, end: date, days: int | None, months: int, breaks: Sequence[date], since: date
 ) -> Iterator[tuple[date, date]]:
-    first, count = start, 0
-    while first < end:
+    """The instalments that start on or after `since`."""
+
+    def after(count: int) -> date:
+        return min(end, start + timedelta(days * count) if days else add_months(start, months * count))
+
+    count = (since - start).days // days if days else whole_months(start, since) // months
+    while (first := after(count)) < end:
         count += 1
-        last = min(end, start + timedelta(days * count) if days else add_months(start, months * count))
-        yield from pairwise([first, *(day for day in breaks if first < day < last), last])
-        first = last
+        last = after(count)
+        pieces = pairwise([first, *(day for day in breaks if first < day < last), last])
+        yield from (piece for piece in pieces if piece[0] >= since)
 
 
 def _set_off(instalment: Draft, tariff: str, clause: str) -> Iterator[Line]:

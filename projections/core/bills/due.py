@@ -15,18 +15,24 @@ from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Point
 from projections.core.groups.flags import flag, flags
 from projections.core.groups.qualification import qualified_contracts
-from projections.core.holds import TooMuchAtOnce
+from projections.core.holds import NeedsHistory, TooMuchAtOnce
 
 
 @dataclass
 class Due:
-    """`next_due` is the earliest `through` that would add to it."""
+    """`next_due` is the earliest `through` that would add to it.
+
+    `open_periods` has the start and the due day of each contract's next period. No checkpoint may lie after the first
+    day of a span in `entangled` and by its last, as the bills on its two sides cannot be calculated apart.
+    """
 
     drafts: list[Draft] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
     next_due: date = LATEST
     contracts: list[Contract] = field(default_factory=list)
     plans: list[Instalments] = field(default_factory=list)
+    open_periods: list[tuple[date, date]] = field(default_factory=list)
+    entangled: list[tuple[date, date]] = field(default_factory=list)
 
     def periods(self, contract: Contract) -> list[Draft]:
         own = (draft for draft in self.drafts if draft.kind == "period" and draft.contract == contract.name)
@@ -69,11 +75,14 @@ def due_from(point: Point, first_day: date) -> Due:
 def _add_periods(due: Due, point: Point, contract: Contract, first_day: date) -> date:
     """Returns the day until which the contract is billed."""
     through, added = point.through, False
-    billed_until = min(first_day, through) if first_day > contract.start else EARLIEST
-    for start, end in contract.periods(point.reading_days, after=min(first_day, through)):
+    billed_until = min(first_day, through, contract.end) if first_day > contract.start else EARLIEST
+    for start, end in contract.periods(point.reading_days, after=min(first_day, through, point.memory.periods_from)):
         if (due_on := contract.due_on(start, end, point.reading_days)) > through:
             due.next_due = min(due.next_due, due_on)
+            due.open_periods.append((start, due_on))
             return billed_until if added else min(billed_until, start)
+        if start < point.memory.day and end > contract.billed_until:
+            raise NeedsHistory  # the checkpoint lay inside an open period, which is now due
         if start >= first_day:
             due.drafts.append(draft := period_draft(point, contract, start, end))
             due.notices += [flag(point, contract, start, *one) for one in draft.flags]
@@ -86,5 +95,6 @@ def _add_instalments(due: Due, point: Point, contract: Contract) -> None:
     plan.hold_periods(due.periods(contract))
     due.plans.append(plan)
     due.drafts += plan.drafts
-    due.notices += [notice for notice in plan.notices if contract.billed_until <= notice.day <= point.through]
+    since = max(contract.billed_until, point.memory.day)
+    due.notices += [notice for notice in plan.notices if since <= notice.day <= point.through]
     due.next_due = min([due.next_due, plan.next_due, *(n.day for n in plan.notices if n.day > point.through)])

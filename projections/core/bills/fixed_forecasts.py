@@ -5,7 +5,6 @@ No tariff states these rules. They are inferred from one home's five real foreca
 
 from collections.abc import Iterator
 from datetime import date
-from itertools import takewhile
 
 from events.payloads.contracts import AdvancesAgreed
 from events.values import Exact
@@ -13,11 +12,11 @@ from projections.core.bills.forecasts import Forecast
 from projections.core.calendar import first_of_month_from, whole_months
 from projections.core.charges import recurring
 from projections.core.drafts import Line
-from projections.core.exact import ratio, rounded
+from projections.core.exact import exact_of, ratio, rounded
 from projections.core.facts.catalog import Factor, to_wk
 from projections.core.facts.conditions import RateName
 from projections.core.facts.contracts import Contract
-from projections.core.facts.point import NOMINAL_KWH_PER_M3, Point
+from projections.core.facts.point import NOMINAL_KWH_PER_M3, Citations, Point
 from projections.core.facts.recordings import Evidence
 from projections.core.volumes.period import Period
 
@@ -52,14 +51,20 @@ def _daily_mean(
 ) -> tuple[Exact, str] | None:
     if plan.annual_m3 is not None:
         return ratio(plan.annual_m3, 365), "the customer's own forecast"
-    ended = list(takewhile(lambda days: days[1] <= day, contract.periods(point.reading_days)))
-    if ended and ended[-1][0] >= contract.tenure(day)[0]:
-        last = Period(point, contract, *ended[-1])
-        mean = ratio(last.m3(), (last.end - last.start).days)
-        evidence |= last.gauge.evidence
-        return mean, "the last period's daily mean"
+    key = f"daily mean {contract.name} {day}"
+    if found := point.memory.recall(key, day, lambda: _of_last_period(point, contract, day)):
+        evidence |= dict.fromkeys(point.cited(found[1]))
+        return exact_of(found[0]), "the last period's daily mean"
     annual = contract.on(day).fields.annual_m3
     return None if annual is None else (ratio(annual, 365), "the contract's annual volume")
+
+
+def _of_last_period(point: Point, contract: Contract, day: date) -> tuple[str, Citations] | None:
+    ended = contract.last_period_by(day, point.reading_days)
+    if ended is None or ended[0] < contract.tenure(day)[0]:
+        return None
+    last = Period(point, contract, *ended)
+    return str(ratio(last.m3(), (last.end - last.start).days)), point.citations(last.gauge.evidence)
 
 
 def _whole_months(period: Forecast, name: RateName) -> Iterator[Line]:

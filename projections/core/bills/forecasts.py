@@ -12,7 +12,7 @@ from projections.core.facts.point import NOMINAL_KWH_PER_M3, Point
 from projections.core.facts.recordings import Evidence
 from projections.core.volumes.allocation import shares
 from projections.core.volumes.conversion import fallback
-from projections.core.volumes.estimates import Estimator
+from projections.core.volumes.estimates import Estimator, sum_over_chains
 from projections.core.volumes.period import Period
 from projections.core.volumes.seasons import part_of_year, seasons_of
 
@@ -55,8 +55,11 @@ def _from_history(
     since, _ = contract.tenure(start)
     if contract.on(made_on).fields.hourly:
         read = [since, made_on]
-    elif not (read := [day for day in point.reading_days if since <= day <= made_on]):
-        return None
+    else:
+        read = [day for day in point.reading_days if since <= day <= made_on]
+        point.require_readings(max(since, add_months(read[-1], -12)) if read else since)
+        if not read:
+            return None
     seasons = seasons_of(contract, start)
     spans = {} if seasons else {"the same dates a year earlier": (add_months(start, -12), add_months(end, -12))}
     spans["the mean use so far"] = max(read[0], add_months(read[-1], -12)), read[-1]
@@ -66,9 +69,9 @@ def _from_history(
         used: Evidence = {}
         chains = [chain for chain in point.chains if chain.opens < last and first < chain.closes]
         estimators = [Estimator(point, contract, chain, start, lambda: 1) for chain in chains]
-        volumes = [(one.annual_use if seasons else one.measured)(first, last, used) for one in estimators]
-        if volumes and None not in volumes:
+        m3 = sum_over_chains((one.annual_use if seasons else one.measured)(first, last, used) for one in estimators)
+        if m3 is not None:
             evidence |= used
             part = part_of_year(start, end, seasons) if seasons else ratio((end - start).days, (last - first).days)
-            return sum(volume or 0 for volume in volumes) * part, basis
+            return m3 * part, basis
     return None

@@ -6,12 +6,16 @@ None of it is in a bill's digest, so a change of it alone corrects nothing.
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
+from typing import cast
 
 from events.envelope import AnyEvent, Json
 from events.payloads.metering import MeterInstalled, MeterRead, meter_number
 from events.values import Exact
 from projections.core.calendar import DAY, add_months
+from projections.core.drafts import Draft
 from projections.core.exact import decimal
+from projections.core.facts.contracts import Contract
+from projections.core.facts.point import Point
 from projections.core.facts.registers import Chain, Stretch
 from projections.core.facts.succession import SIDES
 from projections.core.holds import Hold
@@ -47,11 +51,28 @@ def _year_earlier(period: Period) -> Json | None:
     for contract in (period.contract, *period.contract.fellows):
         opens, closes = contract.tenure(start)
         if opens <= start < end <= closes and contract.terms_on(start).fields.customer == customer:
-            earlier = Period(period.point, contract, start, end)
             with suppress(Hold):
-                m3 = earlier.m3()
-                return None if earlier.gauge.estimated else {"from": str(start), "to": str(end), "m3": decimal(m3)}
+                m3 = _measured_m3(period.point, contract, start, end)
+                return None if m3 is None else {"from": str(start), "to": str(end), "m3": m3}
     return None
+
+
+def _measured_m3(point: Point, contract: Contract, start: date, end: date) -> str | None:
+    if point.recorders and (remembered := point.memory.values.get(_volume_key(contract.name, start, end))):
+        return cast(str | None, remembered[2])
+    earlier = Period(point, contract, start, end)
+    m3 = earlier.m3()
+    return None if earlier.gauge.estimated else decimal(m3)
+
+
+def remember_volume(point: Point, draft: Draft) -> None:
+    """So that the bill of a year later need not load a year of recordings."""
+    m3, kept_until = None if draft.estimated else decimal(draft.m3), add_months(draft.end, 16)
+    point.memory.remember(_volume_key(draft.contract, draft.start, draft.end), draft.end, m3, kept_until)
+
+
+def _volume_key(contract: str | None, start: date, end: date) -> str:
+    return f"m3 {contract} {start} {end}"
 
 
 def _meters(period: Period) -> Iterator[Json]:

@@ -18,7 +18,7 @@ from functools import cached_property
 from typing import TypeVar
 
 from projections.core.bills.due import Due
-from projections.core.calendar import EARLIEST
+from projections.core.calendar import EARLIEST, LATEST
 from projections.core.corrections.ledger import Entry, Ledger
 from projections.core.drafts import Draft
 from projections.core.exact import decimal
@@ -34,16 +34,14 @@ WAITING = "waits_for_held_bill"
 Moment = TypeVar("Moment", date, int)
 
 
-def binds_other_bills(entry: Entry) -> bool:
-    """A pass must see such a bill, however old it is."""
-    return bool(entry.hold and (entry.stands or entry.hold == WAITING))
-
-
 def keep_in_step(point: Point, due: Due, ledger: Ledger) -> None:
     """Holds the drafts that must wait, and adds a held draft for each bill whose cancellation must."""
     stuck = [draft for draft in due.drafts if draft.hold and draft.kind == "period" and _stays(draft, ledger)]
-    if point.known_from > EARLIEST and (stuck or any(map(binds_other_bills, ledger.values()))):
+    if not stuck:
+        return
+    if point.memory.is_resumed:
         raise NeedsHistory
+    due.entangled.append((EARLIEST, LATEST))
     contracts = {contract.name: contract for contract in due.contracts}
     pending = [_OldVersion(point, contracts[draft.contract or ""], ledger[draft.bill], draft, draft) for draft in stuck]
     while pending:

@@ -34,7 +34,7 @@ def changed_histories(point: Point, first_day: date) -> Iterator[Notice]:
         day = contract.billed_until
         if day == EARLIEST or day < first_day or (closed := _closed_at(point, contract)) is None:
             continue
-        if point.known_from > EARLIEST:
+        if point.memory.is_resumed:
             raise NeedsHistory
         if not (late := _late_events(point, day, closed)):
             continue

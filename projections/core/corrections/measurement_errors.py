@@ -1,7 +1,7 @@
 """Finds the measurement errors that came after a bill, and takes together those of one last period."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import NamedTuple, cast
@@ -18,15 +18,16 @@ from events.payloads.metering import (
 )
 from events.payloads.operations import EventRetracted
 from events.values import local_date
-from projections.core.calendar import EARLIEST
+from projections.core.calendar import DAY, EARLIEST
 from projections.core.corrections.ledger import Entry
+from projections.core.corrections.news import measurement_reach
 from projections.core.corrections.past import Past
-from projections.core.corrections.scope import measurement_reach
 from projections.core.corrections.slips import facts_stated
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Point
 from projections.core.facts.recordings import hour_bounds
 from projections.core.facts.statements import Folded, Identity, identity, target
+from projections.core.holds import NeedsHistory
 
 Measurement = RegisterState | MeterRecorded | MeterFaulted
 _OTHER_SOURCES = frozenset[type]((MeterFaulted, MeterInstalled, MeterRemoved, MeterRecorded, EventRetracted))
@@ -77,20 +78,27 @@ def may_have_errors(point: Point) -> bool:
     return point.facts.has(_OTHER_SOURCES) or len({event.data.key() for event in readings}) < len(readings)
 
 
-def errors_reach_window(point: Point, since: date) -> bool:
-    """For a point loaded from `known_from` on, whose first bill ends on `since`: must it be loaded whole?
+def spans_of_errors(point: Point) -> list[tuple[date, date]]:
+    errors = _errors(point.events, point.contracts[0]) if may_have_errors(point) else ()
+    return [span_of(point, error) for error in errors]
 
-    An error waives nothing in a period that ends after its `time`, and changes none before its own days.
-    """
-    for event in point.events:
-        if local_date(event.time) >= since:
-            replaces_unseen = isinstance(event.data, MeterRecorded) and _days(event.data)[0] < point.known_from
-            if replaces_unseen or isinstance(event.data, EventRetracted):
-                return True
-    return any(
-        local_date(error.event.time) >= since or _days(error.concerns)[1] >= point.known_from
-        for error in _errors(point.events, point.contracts[0])
-    )
+
+def span_of(point: Point, error: Error) -> tuple[date, date]:
+    """An error changes no period before its own days, and waives nothing in one that ends after its `time`."""
+    found_on = local_date(error.event.time)
+    return min(_reach(point, error.concerns), found_on - DAY), max(_days(error.concerns)[1], found_on)
+
+
+def _since_checkpoint(point: Point, errors: Iterable[Error]) -> Iterator[Error]:
+    day = point.memory.day
+    if any(local_date(event.time) >= day - DAY for event in point.facts.stated(EventRetracted)):
+        raise NeedsHistory  # whether a meter was the wrong one goes by all its measurements
+    for error in errors:
+        first, last = span_of(point, error)
+        if first < day <= last:
+            raise NeedsHistory
+        if day <= first:
+            yield error
 
 
 def findings(past: Past, issued: Sequence[Entry]) -> list[Finding]:
@@ -100,9 +108,11 @@ def findings(past: Past, issued: Sequence[Entry]) -> list[Finding]:
     readings = [
         (e.position, e.data.at) for e in past.events if isinstance(e.data, MeterRead) and e.data.by == "operator"
     ]
-    for error in _errors(past.events, point.contracts[0]):
+    errors = _errors(past.events, point.contracts[0])
+    for error in _since_checkpoint(point, errors) if point.memory.is_resumed else errors:
         position, reach = error.event.position, _reach(point, error.concerns)
         if any(entry.first_seen < position and entry.ends_on > reach for entry in issued):
+            point.memory.require_position(position)
             read = sorted({day for stored, day in readings if stored <= position})
             by_last_period[_latest_period(point.contracts, read, error.event.time)[1]].append(error)
     return [Finding(by_last_period[end]) for end in sorted(by_last_period) if end > EARLIEST]
@@ -181,9 +191,9 @@ def _latest_period(contracts: Sequence[Contract], reading_days: Sequence[date], 
     """The start and end of the latest period that had ended by then, under any of the point's contracts."""
     start, end = EARLIEST, EARLIEST
     for contract in contracts:
-        for first, last in contract.periods(reading_days):
-            if contract.day_start(last) > time.timestamp():
-                break
-            if last >= end:
-                start, end = first if last > end else min(start, first), last
+        day = local_date(time)
+        day -= DAY * (contract.day_start(day) > time.timestamp())
+        first, last = contract.last_period_by(day, reading_days) or (EARLIEST, EARLIEST)
+        if last >= end:
+            start, end = first if last > end else min(start, first), last
     return start, end

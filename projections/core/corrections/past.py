@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, timedelta
 
 from events.envelope import BUNDLED_SOURCE, AnyEvent
 from events.payloads.contracts import AllocationDeclared, ContractEvent
@@ -12,10 +12,8 @@ from projections.core.calendar import first_of_month_from
 from projections.core.corrections.slips import recording_slips, slips_among
 from projections.core.drafts import Draft
 from projections.core.facts.catalog import VAT_SUBJECTS
-from projections.core.facts.point import Point
+from projections.core.facts.point import BEFORE_ALL, Point
 from projections.core.groups.qualification import qualified_contracts
-
-_BEFORE_ALL = datetime(1900, 1, 1, tzinfo=UTC)
 
 
 class Past:
@@ -47,19 +45,20 @@ class Past:
         return [event for event in self.point.events if event.position in positions]
 
     def had_slip_at(self, position: int) -> bool:
+        self.point.memory.require_position(position)
         return any(self._is_live(slip, fix, position) for slip, fix in self._slips.items())
 
     def at(self, position: int, without: Collection[AnyEvent] = (), yielding: Collection[AnyEvent] = ()) -> Point:
         """A `yielding` recording keeps only the hours that no other gives."""
         point = self.point
         events = [
-            replace(event, time=_BEFORE_ALL) if event in yielding else event
+            replace(event, time=BEFORE_ALL) if event in yielding else event
             for event in self.events
             if event.position <= position and not _is_contractual(event) and (event in yielding or event not in without)
         ]
         live = [slip for slip, fix in self._shared_slips.items() if self._is_live(slip, fix, position)]
         catalog = point.catalog.shared.without(live).at(position)
-        return Point(point.name, [*self._contracts, *events], catalog, point.known_since)
+        return Point(point.name, [*self._contracts, *events], catalog, point.known_since, point.memory.as_at(position))
 
     def _is_live(self, slip: AnyEvent, fix: AnyEvent, position: int) -> bool:
         approved_at = self.point.catalog.shared.approved_at

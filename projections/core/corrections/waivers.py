@@ -5,13 +5,14 @@ The numbered steps are those of docs/arithmetic.md. Steps 1 and 2 are in `slips`
 
 from collections import defaultdict
 from collections.abc import Sequence
+from datetime import date
 
 from events.envelope import AnyEvent
 from events.tariff import UnderBillingLimit
 from events.values import Exact
-from projections.core.calendar import EARLIEST
+from projections.core.calendar import LATEST
 from projections.core.corrections.ledger import Entry, Version
-from projections.core.corrections.measurement_errors import Finding, errors_reach_window, findings, may_have_errors
+from projections.core.corrections.measurement_errors import Finding, findings, may_have_errors, span_of
 from projections.core.corrections.past import Past, priced
 from projections.core.corrections.waived import Waivers, nets_by_vat
 from projections.core.drafts import Draft, Line
@@ -19,27 +20,30 @@ from projections.core.exact import money, ratio, rounded
 from projections.core.facts.conditions import Conditions
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Point
-from projections.core.holds import NeedsHistory
 
 
-def waive(point: Point, contracts: Sequence[Contract], periods: Sequence[Draft], issued: Sequence[Entry]) -> None:
-    """Adds `correction_limit` lines to the periods' drafts. `issued` are the period bills that have had a version."""
+def waive(
+    point: Point, contracts: Sequence[Contract], periods: Sequence[Draft], issued: Sequence[Entry]
+) -> list[tuple[date, date]]:
+    """Adds `correction_limit` lines to the periods' drafts. `issued` are the period bills that have had a version.
+
+    Returns the days that each finding spans. One that waits for a held bill's release has no end.
+    """
     if not (periods and may_have_errors(point)):
-        return
+        return []
     limit = _Limit({contract.name: contract for contract in contracts}, issued)
     if not (hours := [rule.slip_hours for draft in periods for rule in limit.rules(draft).values()]):
-        return
-    if point.known_from > EARLIEST:
-        if errors_reach_window(point, since=min(draft.end for draft in periods)):
-            raise NeedsHistory
-        return
-    past = Past(point, max(hours))
+        return []
+    past, spans = Past(point, max(hours)), []
     pending = findings(past, issued)
     while pending:
         trial, pending = _released(past, pending[0], pending[1:], issued)
         limit.judge(trial, past)
+        firsts, lasts = zip(*(span_of(point, error) for error in trial.finding.errors), strict=True)
+        spans.append((min(firsts), LATEST if trial.blocked or trial.is_provisional else max(lasts)))
     for draft in periods:
         limit.add_lines(draft)
+    return spans
 
 
 class _Trial:
@@ -47,6 +51,7 @@ class _Trial:
 
     def __init__(self, past: Past, finding: Finding, position: int, later: Sequence[Finding]) -> None:
         self.finding = finding
+        self.is_provisional = finding.last < position == past.point.catalog.position
         unjudged = [error for one in later for error in one.errors]
         after, before = (
             past.at(position, {e.event for e in errors}, {e.event for e in errors if e.restates_hours})

@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import date
+from functools import reduce
 from typing import Any, TypeVar, cast
 
 from events.bundled import DEFAULT_RULES_TARIFF
@@ -18,8 +19,9 @@ from events.payloads.publications import (
     VatRatePublished,
 )
 from events.values import Exact
-from projections.core.calendar import DAY, EARLIEST, LATEST, month_of
+from projections.core.calendar import EARLIEST, LATEST, month_of
 from projections.core.exact import ratio, rounded
+from projections.core.facts.reach import NOTHING, Reach, reach_of_shared
 from projections.core.facts.statements import Folded
 from projections.core.facts.tariffs import Tariff
 from projections.core.holds import Hold
@@ -27,6 +29,7 @@ from projections.core.holds import Hold
 View = TypeVar("View")
 VAT_SUBJECTS = ("gas", "standard")
 _ABOVE_ANY_VALUE = 100  # kWh/m³
+_ROUNDING = ratio(1, 1000)  # of a Wk
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,7 +94,7 @@ class _Stream:
 
     events: list[AnyEvent] = field(default_factory=list)
     effective: list[int] = field(default_factory=list)
-    reaches: list[date] = field(default_factory=list)
+    reaches: list[Reach] = field(default_factory=list)
     views: dict[tuple[str, int], Any] = field(default_factory=dict)
 
 
@@ -102,22 +105,25 @@ class SharedFacts:
         self._streams: dict[str, _Stream] = {}
         self.default_rules: Event[TariffPublished] | None = None
         self.approved_at: dict[int, int] = {}
+        self._bonus_below: Exact = 0
 
     def add(self, event: AnyEvent, effective: int | None = None) -> None:
         """`effective` is the position of the approval, for a fact that waited for one. It never decreases."""
         if effective is not None and effective != event.position:
             self.approved_at[event.position] = effective
         stream = self._streams.setdefault(event.subject, _Stream())
-        stream.reaches.append(self.reach(event))
+        stream.reaches.append(self.reach_of(event))
         stream.events.append(event)
         stream.effective.append(effective or event.position)
+        rules = event.data.rules if isinstance(event.data, TariffPublished | TariffAmended) else None
+        if rules and rules.quality and rules.quality.by_area:
+            self._bonus_below = max(self._bonus_below, rules.quality.highest_band() + _ROUNDING)
         if (event.source, event.subject) == (BUNDLED_SOURCE, DEFAULT_RULES_TARIFF) and not self.default_rules:
             self.default_rules = cast(Event[TariffPublished], event)
 
     def with_added(self, position: int, events: Iterable[AnyEvent]) -> "SharedFacts":
         """A copy for a preview: the facts up to a position, then these."""
-        copy = SharedFacts()
-        copy.default_rules, copy.approved_at = self.default_rules, self.approved_at
+        copy = self._emptied()
         for subject, stream in self._streams.items():
             if count := bisect_right(stream.effective, position):
                 views = {key: view for key, view in stream.views.items() if key[1] <= count}
@@ -132,13 +138,22 @@ class SharedFacts:
         """As if these had never been sent."""
         if not events:
             return self
-        copy = SharedFacts()
-        copy.default_rules, copy.approved_at, copy._streams = self.default_rules, self.approved_at, dict(self._streams)
+        copy = self._emptied()
+        copy._streams = dict(self._streams)
         for subject in {event.subject for event in events}:
             stream = copy._streams.pop(subject)
             for event, effective in zip(stream.events, stream.effective, strict=True):
                 if event not in events:
                     copy.add(event, effective)
+        return copy
+
+    def _emptied(self) -> "SharedFacts":
+        copy = SharedFacts()
+        copy.default_rules, copy.approved_at, copy._bonus_below = (
+            self.default_rules,
+            self.approved_at,
+            self._bonus_below,
+        )
         return copy
 
     def subjects(self) -> list[str]:
@@ -148,39 +163,25 @@ class SharedFacts:
         stream = self._streams.get(subject)
         return bool(stream and any(not isinstance(event.data, EventRetracted) for event in stream.events))
 
-    def reach(self, event: AnyEvent) -> date:
-        """Only bills that end after this day can change through the event."""
-        data = event.data
+    def reach_of(self, event: AnyEvent) -> Reach:
+        """If it were added now."""
         earlier = self._streams[event.subject].events if event.subject in self._streams else []
-        if isinstance(data, EventRetracted):
-            aim = data.source or event.source, data.id
-            found = next((other for other in earlier if (other.source, other.id) == aim), None)
-            if found is None:
-                return LATEST
-            return EARLIEST if isinstance(found.data, EventRetracted | BillingRun) else self.reach(found)
-        if isinstance(data, CalorificValuePublished):
-            rivals = [e.data for e in earlier if isinstance(e.data, CalorificValuePublished)]
-            return min(data.month, *(d.known_on() - DAY for d in [data, *rivals] if d.month == data.month))
-        if isinstance(data, ReferencePricePublished):
-            return data.month
-        if isinstance(data, ProfilePublished):
-            return data.valid_from
-        if isinstance(data, TariffPublished):
-            # The first version also lends its calendar to the held periods before it.
-            versions = Folded(earlier).stated(TariffPublished)
-            if not any(other.data.valid_from < data.valid_from for other in versions):
-                return EARLIEST
-        if isinstance(data, TariffPublished | TariffAmended | VatRatePublished):
-            return month_of(data.valid_from)  # a monthly fee is charged with the period that holds its 1st
-        return LATEST
+        return reach_of_shared(event, earlier, self._bonus_below)
 
-    def reach_between(self, subjects: Iterable[str], after: int, position: int) -> date:
-        reach = LATEST
+    def reach_of_news(self, subjects: Iterable[str], after: int, position: int) -> Reach:
+        reach = NOTHING
         for subject in subjects:
             if (stream := self._streams.get(subject)) and stream.effective[-1] > after:
-                news = stream.reaches[bisect_right(stream.effective, after) : bisect_right(stream.effective, position)]
-                reach = min([reach, *news])
+                first, last = bisect_right(stream.effective, after), bisect_right(stream.effective, position)
+                reach = reduce(Reach.joined, stream.reaches[first:last], reach)
         return reach
+
+    def reach(self, event: AnyEvent) -> date:
+        """Only bills that end after this day can change through the event."""
+        return min(self.reach_of(event))
+
+    def reach_between(self, subjects: Iterable[str], after: int, position: int) -> date:
+        return min(self.reach_of_news(subjects, after, position))
 
     def events_between(self, subject: str, after: int, position: int) -> list[AnyEvent]:
         stream = self._streams.get(subject, _Stream())

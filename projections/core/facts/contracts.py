@@ -23,6 +23,7 @@ from projections.core.calendar import (
 from projections.core.facts.catalog import Catalog
 from projections.core.facts.conditions import Conditions, Terms
 from projections.core.facts.statements import Folded
+from projections.core.holds import NeedsHistory
 
 Part = tuple[date, date, Conditions]
 
@@ -32,7 +33,9 @@ class Contract:
     """The first terms reach back and the last reach on without end, so every day has a calendar.
 
     `fellows` are the point's contracts that bill the same gas, at any time, this one included; `previous` is the one
-    in force on the day before this one starts. Another system billed the days before `billed_until`.
+    in force on the day before this one starts. Another system billed the days before `billed_until`. The readings
+    before `readings_from` may not be loaded. Automatic groups were decided on `decided_on`, and no further than
+    `decided_until`.
     """
 
     name: str
@@ -45,6 +48,9 @@ class Contract:
     fellows: Sequence["Contract"] = ()
     previous: "Contract | None" = None
     billed_until: date = EARLIEST
+    readings_from: date = EARLIEST
+    decided_on: Sequence[date] = ()
+    decided_until: date = LATEST
 
     def with_terms(self, terms: list[Terms]) -> "Contract":
         return replace(self, terms=terms, _known=[])
@@ -152,10 +158,8 @@ class Contract:
 
     def periods(self, reading_days: Sequence[date], after: date = EARLIEST) -> Iterator[tuple[date, date]]:
         """Every period that ends after a day, due or not. `reading_days` are the operator's, in order."""
-        start = self.start
         monthly = all(terms.fields.cycle != "readings" for terms in self.terms)
-        if monthly and after > start:
-            start = max(start, month_of(after))
+        start = max(self.start, month_of(after)) if monthly else self._a_start_by(after, reading_days)
         breaks = self._breaks()
         while start < self.end:
             end = next_month(start) if monthly else self._period_end(start, reading_days)
@@ -163,6 +167,32 @@ class Contract:
             if end > after:
                 yield start, end
             start = end
+
+    def last_period_by(self, day: date, reading_days: Sequence[date]) -> tuple[date, date] | None:
+        """The latest that ends on or before a day."""
+        end, _ = next(self.periods(reading_days, after=day), (self.end, self.end))
+        return next(self.periods(reading_days, after=end - DAY)) if self.start < end else None
+
+    def _a_start_by(self, day: date, reading_days: Sequence[date]) -> date:
+        """A late day, no later than this one, on which a period is sure to start whatever came before."""
+        if day >= self.end:
+            return self.end
+        index = bisect_right(reading_days, day)
+        if self.start < (first := month_of(day)) and not _by_readings(self.on(first - DAY)):
+            return first
+        read = reading_days[index - 1] if index else EARLIEST
+        if self.start < read and all(_by_readings(part[2]) for part in self.parts(month_of(read - DAY), read)):
+            return read
+        if self.start < self.readings_from:
+            raise NeedsHistory
+        return self.start
+
+    def may_move_until(self, start: date, end: date, reading_days: Sequence[date]) -> date:
+        """A reading up to this day can still give the period another end."""
+        if not _by_readings(self.on(start)) or end in reading_days:
+            return end
+        longest, waits_until = self._longest(start)
+        return waits_until if end >= longest else end
 
     def due_on(self, start: date, end: date, reading_days: Sequence[date]) -> date:
         """A period that is cut at the tariff's longest waits for the reading that may still close it."""

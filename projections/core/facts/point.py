@@ -1,12 +1,13 @@
 """One delivery point's facts at one position of the log."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 from events.envelope import AnyEvent, Event
+from events.payloads.base import Payload
 from events.payloads.contracts import ContractFields
 from events.payloads.incidents import RestrictionImposed, StandardMissed
 from events.payloads.metering import MeterFaulted, MeterRead, MeterRecorded, RegisterState, VerificationExpired
@@ -19,6 +20,7 @@ from projections.core.exact import ratio, rounded
 from projections.core.facts.catalog import VAT_SUBJECTS, Catalog
 from projections.core.facts.conditions import Conditions
 from projections.core.facts.contracts import Contract, contracts_of
+from projections.core.facts.memory import Memory
 from projections.core.facts.recordings import Evidence, Hours, Recordings
 from projections.core.facts.registers import Chain, chains_of
 from projections.core.facts.statements import Folded
@@ -27,7 +29,9 @@ from projections.core.holds import NeedsHistory
 
 # Group E's nominal 39.5 MJ/m³, to turn a capacity into a volume where no period's Wk applies.
 NOMINAL_KWH_PER_M3 = ratio(395, 10) * KWH_PER_MJ
-_BEFORE_ALL = datetime(1900, 1, 1, tzinfo=UTC)
+BEFORE_ALL = datetime(1900, 1, 1, tzinfo=UTC)
+_UNREAD = Payload.model_construct()
+Citations = list[list[Any]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,44 +48,55 @@ class Fault:
 
 
 class Point:
-    """`events` are in the order stored. Recordings before `known_from` may be left out, if `recorders` names
-    the meters that made them, and so may readings before `readings_from`."""
+    """`events` are in the order stored. With a `memory`, old measurements may be left out."""
 
     def __init__(
-        self,
-        name: str,
-        events: Sequence[AnyEvent],
-        catalog: Catalog,
-        known_since: int,
-        known_from: date = EARLIEST,
-        recorders: Sequence[str] = (),
-        readings_from: date = EARLIEST,
+        self, name: str, events: Sequence[AnyEvent], catalog: Catalog, known_since: int, memory: Memory | None = None
     ) -> None:
         self.name = name
         self.events = events
         self.catalog = catalog
         self.known_since = known_since
-        self.known_from = known_from
-        self.readings_from = readings_from
+        self.memory = memory = memory or Memory()
         self.facts = Folded(events)
-        self.recorders = sorted({*recorders, *(event.data.meter for event in self.facts.stated(MeterRecorded))})
+        self.recorders = sorted({*memory.recorders, *(event.data.meter for event in self.facts.stated(MeterRecorded))})
         self.contracts = linked(contracts_of(self.facts, catalog))
+        for contract in self.contracts:
+            contract.readings_from = memory.readings_from
         self._recordings: dict[Contract, Recordings] = {}
 
     def as_at(self, position: int, without: frozenset[AnyEvent] = frozenset()) -> "Point":
         """As it stood then. Of a recording left out, the hours that nothing else gives still count."""
         events = [
-            replace(event, time=_BEFORE_ALL) if event in without else event
+            replace(event, time=BEFORE_ALL) if event in without else event
             for event in self.events
             if event.position <= position and (event not in without or type(event.data) is MeterRecorded)
         ]
-        recorders = self.recorders if self.known_from > EARLIEST else ()
-        catalog = self.catalog.shared.at(position)
-        return Point(self.name, events, catalog, self.known_since, self.known_from, recorders, self.readings_from)
+        return Point(self.name, events, self.catalog.shared.at(position), self.known_since, self.memory.as_at(position))
 
     def require_readings(self, since: date = EARLIEST) -> None:
-        if since < self.readings_from:
+        if since < self.memory.readings_from:
             raise NeedsHistory
+
+    def cited(self, citations: Citations) -> list[AnyEvent]:
+        """An event that is not loaded comes back as its name and position alone."""
+        return [self._by_position.get(one[2]) or self._not_loaded(*one) for one in citations]
+
+    @cached_property
+    def _by_position(self) -> dict[int, AnyEvent]:
+        return {event.position: event for event in self.events}
+
+    def _not_loaded(self, source: str, event_id: str, position: int, subject: str | None = None) -> AnyEvent:
+        shared = self.catalog.shared.events_between(subject, 0, self.catalog.position) if subject else ()
+        found = next((event for event in shared if event.position == position), None)
+        self._by_position[position] = found or Event(
+            source, event_id, subject or self.name, BEFORE_ALL, _UNREAD, position
+        )
+        return self._by_position[position]
+
+    def citations(self, events: Iterable[AnyEvent]) -> Citations:
+        """For a remembered value to name its evidence."""
+        return [[e.source, e.id, e.position, *([e.subject] if e.subject != self.name else [])] for e in events]
 
     def contract(self, name: str) -> Contract | None:
         return next((contract for contract in self.contracts if contract.name == name), None)
@@ -179,7 +194,8 @@ class Point:
 
     def recordings(self, contract: Contract) -> Recordings:
         if contract not in self._recordings:
-            self._recordings[contract] = Recordings(self.facts.stated(MeterRecorded), contract, self.known_from)
+            recorded = self.facts.stated(MeterRecorded)
+            self._recordings[contract] = Recordings(recorded, contract, self.memory.recordings_from)
         return self._recordings[contract]
 
     def gas_type(self, day: date) -> str:

@@ -1,9 +1,9 @@
 """What a tariff's criteria ask about a point on a day: capacity, annual volume, load factor."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from itertools import pairwise
 
 from events.envelope import AnyEvent
@@ -12,6 +12,7 @@ from events.tariff import Criteria, Qualification
 from events.values import Exact
 from projections.core.calendar import (
     DAY,
+    EARLIEST,
     add_months,
     first_of_month_from,
     gas_year_of,
@@ -19,17 +20,18 @@ from projections.core.calendar import (
     month_pieces,
     next_month,
 )
-from projections.core.exact import decimal, ratio, rounded
+from projections.core.exact import decimal, exact_of, ratio, rounded
 from projections.core.facts.contracts import Contract
-from projections.core.facts.point import NOMINAL_KWH_PER_M3, Point
+from projections.core.facts.point import NOMINAL_KWH_PER_M3, Citations, Point
 from projections.core.facts.recordings import Evidence
 from projections.core.facts.succession import with_history
 from projections.core.holds import Hold
 from projections.core.volumes.allocation import rivals
-from projections.core.volumes.estimates import Estimator
+from projections.core.volumes.estimates import Estimator, sum_over_chains
 from projections.core.volumes.period import Period
 
 _YEAR_HOURS = 8760
+EVENTS_CITED = 4
 
 
 def _yearly(first: date, until: date) -> Iterator[date]:
@@ -47,7 +49,8 @@ def total_capacity(point: Point, contract: Contract, day: date) -> Exact:
 class Profile:
     """The point's history as one contract meets it, with the contracts before it and beside it.
 
-    It looks only backwards from the day asked about, so later events never change an earlier group.
+    It looks only backwards from the day asked about, so later events never change an earlier group. `evidence` gains
+    the last events behind each volume that it is asked for.
     """
 
     point: Point
@@ -55,6 +58,7 @@ class Profile:
     rule: Qualification
     evidence: Evidence = field(default_factory=dict)
     _annual: dict[date, Exact | None] = field(default_factory=dict)
+    _capacities: dict[date, list[Exact]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.contract = with_history(self.contract)
@@ -81,18 +85,35 @@ class Profile:
         return sorted(day for day in days if day <= until)
 
     def annual_m3(self, day: date) -> Exact | None:
-        for year_start in reversed([year for year in self.small_years(day) if year > self._supplied_since(day)]):
-            if year_start not in self._annual:
-                self._annual[year_start] = self._measured_annual(year_start)
-            if self._annual[year_start] is not None:
-                return self._annual[year_start]
-        return self._declared_annual(day)
+        if day not in self._annual:
+            years = reversed([year for year in self.small_years(day) if year > self._supplied_since(day)])
+            measured = next(filter(None, (self._recalled("annual", year, self._measured_annual) for year in years)), ())
+            self._annual[day] = measured[0] if measured else self._declared_annual(day)
+        return self._annual[day]
+
+    def _recalled(
+        self, name: str, year_start: date, measure: Callable[[date, Evidence], Sequence[Exact]]
+    ) -> list[Exact]:
+        """Empty if the year before that day was not measured."""
+        point, rule = self.point, self.rule
+
+        def work_out() -> tuple[list[str], Citations]:
+            used: Evidence = {}
+            figures = measure(year_start, used)
+            return list(map(str, figures)), point.citations([*used][-EVENTS_CITED:] if figures else ())
+
+        ruled_by = f"{rule.shortest_year_days} {rule.shortest_history_days}"
+        figures, citations = point.memory.recall(
+            f"{name} {self.contract.name} {year_start} {ruled_by}", year_start, work_out
+        )
+        self.evidence |= dict.fromkeys(point.cited(citations))
+        return list(map(exact_of, figures))
 
     def load_factor(self, day: date, capacity: Exact) -> Exact | None:
         """The last year's kWh ÷ (capacity × hours), or the declared volume's."""
         total = total_capacity(self.point, self.contract, day) or capacity
         for year_start in reversed(self.large_years(day)):
-            if measured := self._measured_load(year_start):
+            if measured := self._recalled("load", year_start, self._measured_load):
                 kwh, capacity_hours, hours = measured
                 changed = total != (total_capacity(self.point, self.contract, year_start) or capacity)
                 return ratio(kwh, total * hours if changed else capacity_hours)
@@ -111,7 +132,9 @@ class Profile:
         """How the contract misses a row. With `assume`, an unstated gas is E and an unstated pressure is low."""
         conditions = self.contract.on(day)
         fields, limit = conditions.fields, conditions.network.periods.small_up_to
-        capacities = [other.terms_on(day).fields.capacity or 0 for other in rivals(self.point, self.contract, day)]
+        if (capacities := self._capacities.get(day)) is None:
+            capacities = [other.terms_on(day).fields.capacity or 0 for other in rivals(self.point, self.contract, day)]
+            self._capacities[day] = capacities
         several = len(capacities) > 1 and min(capacities) > limit
         if several and row.several_contracts is not None:
             capacity = sum(capacities)
@@ -139,11 +162,14 @@ class Profile:
                     "no load factor" if factor is None else f"load factor {decimal(ratio(rounded(factor, 1000), 1000))}"
                 )
 
-    def outgrown_days(self, until: date) -> Iterator[tuple[date, list[AnyEvent]]]:
-        """The days that follow two consecutive months with an hour above the small limit."""
+    def outgrown_days(self, until: date, since: date = EARLIEST) -> Iterator[tuple[date, list[AnyEvent]]]:
+        """The days from `since` on that follow two consecutive months with an hour above the small limit."""
         contract = self.contract
+        if not any(terms.fields.hourly for terms in contract.terms):
+            return
         earlier: Evidence | None = None
-        for start, end in month_pieces(contract.start, min(until, contract.end)):
+        first = max(contract.start, add_months(first_of_month_from(since), -2))
+        for start, end in month_pieces(first, min(until, contract.end)):
             conditions = contract.on(start)
             evidence: Evidence = {}
             above = False
@@ -152,7 +178,7 @@ class Profile:
                 with suppress(Hold):
                     highest = rounded(period.highest_flow(conditions, period.begins, period.ends, evidence))
                     above = highest > conditions.network.periods.small_up_to
-            if above and earlier is not None:
+            if above and earlier is not None and end >= since:
                 yield end, [*earlier, *evidence]
             earlier = evidence if above else None
 
@@ -160,9 +186,8 @@ class Profile:
         readings = self.point.facts.stated(MeterRead)
         return {e.data.at for e in readings if e.data.qualifying and e.data.at >= self.contract.start}
 
-    def _measured_annual(self, year_start: date) -> Exact | None:
+    def _measured_annual(self, year_start: date, evidence: Evidence) -> Sequence[Exact]:
         """The use between the year's last reading and the one closest to twelve months before it, scaled to a year."""
-        self.point.require_readings()
         start = self._supplied_since(year_start - DAY)
         if self.contract.on(year_start - DAY).fields.hourly:
             days = [start, max(start, add_months(year_start, -12)), year_start]
@@ -170,38 +195,40 @@ class Profile:
             marked = [day for day in self._qualifying_days() if next_month(day) == year_start]
             days = [day for day in self.point.reading_days if start <= day <= min([year_start, *marked])]
         if not days or days[-1] <= add_months(year_start, -12):
-            return None
+            self.point.require_readings(max(start, add_months(year_start, -12)))
+            return ()
         end = days[-1]
         year_before = add_months(end, -12)
+        self.point.require_readings(max(start, min(year_before, end - timedelta(self.rule.shortest_year_days))))
         long_enough = [day for day in days if (end - day).days >= self.rule.shortest_year_days]
         first = min(long_enough, key=lambda day: abs((day - year_before).days), default=days[0])
         if (end - first).days < max(1, self.rule.shortest_history_days):
-            return None
-        volumes = [
-            Estimator(self.point, self.contract, chain, end, lambda: 1).measured(low, high, self.evidence)
+            return ()
+        m3 = sum_over_chains(
+            Estimator(self.point, self.contract, chain, end, lambda: 1).measured(low, high, evidence)
             for chain in self.point.chains
             if (low := max(first, chain.opens)) < (high := min(end, chain.closes))
-        ]
-        if not volumes or None in volumes:
-            return None
-        m3 = sum(volume or 0 for volume in volumes)
-        return m3 if first == year_before else rounded(m3, ratio(365, (end - first).days))
+        )
+        if m3 is None:
+            return ()
+        return [m3 if first == year_before else rounded(m3, ratio(365, (end - first).days))]
 
-    def _measured_load(self, year_start: date) -> tuple[int, Exact, Exact] | None:
+    def _measured_load(self, year_start: date, evidence: Evidence) -> Sequence[Exact]:
+        """The year's kWh, its capacity × hours, and its hours."""
         point, contract = self.point, self.contract
         start, kwh = max(contract.start, add_months(year_start, -12)), 0
         try:
             for span in month_pieces(start, year_start):
                 period = Period(point, contract, *span)
                 kwh += rounded(period.gauge.volume(*span), period.wk())
-                self.evidence |= period.gauge.evidence
+                evidence |= period.gauge.evidence
         except Hold:
-            return None
+            return ()
         changes = (day for day in point.contract_days if start < day < year_start)
         spans = [
             (total_capacity(point, contract, first), hours_between(contract.day_start(first), contract.day_start(last)))
             for first, last in pairwise([start, *changes, year_start])
         ]
         if not all(capacity for capacity, _ in spans):
-            return None
+            return ()
         return kwh, sum(capacity * hours for capacity, hours in spans), sum(hours for _, hours in spans)

@@ -6,7 +6,7 @@ from datetime import date
 from events.envelope import AnyEvent
 from events.payloads.contracts import GroupDeclared
 from events.values import Rate
-from projections.core.calendar import DAY, add_months, gas_year_of
+from projections.core.calendar import DAY, EARLIEST, add_months, gas_year_of
 from projections.core.charges.capacity import LONG_TERM_MONTHS
 from projections.core.drafts import Notice, document_key
 from projections.core.exact import decimal, rounded
@@ -144,10 +144,15 @@ def _ignored_declarations(point: Point, contract: Contract) -> Iterator[Notice]:
 
 
 def _outgrown(profile: Profile, start: date, until: date) -> Iterator[Notice]:
-    if rule := profile.rule.outgrowing:
-        for since, events in profile.outgrown_days(until):
-            day = max(since, start)
-            if _states_its_groups(profile.contract, day):
-                message = "Offtake was above the small groups' limit in two consecutive months. It is billed as stated."
-                yield flag(profile.point, profile.contract, day, "group_outgrown", message, rule.clause, events)
-                return
+    """Only the first time."""
+    point, contract, rule = profile.point, profile.contract, profile.rule.outgrowing
+    memory, key = point.memory, f"outgrown {contract.name}"
+    if rule is None or memory.before(key):
+        return
+    for since, events in profile.outgrown_days(until, memory.day if memory.day > start else EARLIEST):
+        day = max(since, start)
+        if _states_its_groups(contract, day):
+            memory.remember(key, day + DAY, True)
+            message = "Offtake was above the small groups' limit in two consecutive months. It is billed as stated."
+            yield flag(point, contract, day, "group_outgrown", message, rule.clause, events)
+            return

@@ -1,6 +1,6 @@
 """Volumes that no meter gives, by the methods that the tariffs list. Each gives an unrounded volume, or None."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import pairwise
@@ -64,7 +64,6 @@ class Estimator:
     seasons: Seasons | None = field(init=False)
 
     def __post_init__(self) -> None:
-        self.point.require_readings()
         self.seasons = seasons_of(self.contract, self.day)
 
     def allowed(self, listed: Sequence[Method]) -> Sequence[Method]:
@@ -91,6 +90,7 @@ class Estimator:
         until = self._measured_until(start)
         annual = self.annual_use(add_months(until, -12), until, evidence) if until > EARLIEST else None
         if annual is None and end < LATEST:
+            self.point.memory.looks_ahead.append((start, add_months(end, 12)))
             annual = self.annual_use(end, add_months(end, 12), evidence)
         return None if annual is None else annual * part_of_year(start, end, self.seasons)
 
@@ -105,6 +105,7 @@ class Estimator:
 
     def _measured_until(self, day: date) -> date:
         chain, contract = self.chain, self.contract
+        self.point.require_readings(day - DAY)
         read = min(day, chain.last_day) if chain.first_day < day else EARLIEST
         if not self.point.recorders:
             return read
@@ -112,6 +113,7 @@ class Estimator:
         return max(read, contract.metering_day(hour)) if hour else read
 
     def _measured_pieces(self, start: date, end: date, evidence: Evidence) -> Iterator[tuple[date, date, Exact]]:
+        self.point.require_readings(start)
         stretches = list(self.chain.overlapping(start, end))
         days = {day for stretch in stretches for day in (stretch.start, stretch.end)}
         days |= {day for first, last, _ in faulty_spans(self.point, self.chain) for day in (first, last)}
@@ -139,17 +141,23 @@ class Estimator:
                     return m3
                 if stretch.problem:
                     raise stretch.problem.with_traceback(None)
+        self.point.require_readings()
         return None
 
     def next_period(self, start: date, end: date, evidence: Evidence) -> Exact | None:
         if end == LATEST:
             return None
+        self.point.require_readings(end)
         first = first_of_month_from(end)
         spans = [(s.start, s.end) for s in self.chain.overlapping(end, LATEST) if s.start >= end][:1]
         if self.contract.on(end).fields.cycle != "readings":
             spans.insert(0, (first, next_month(first)))
-        found = (self._scaled(*span, (end - start).days, evidence) for span in spans)
-        return next((m3 for m3 in found if m3 is not None), None)
+        for span in spans:
+            if (m3 := self._scaled(*span, (end - start).days, evidence)) is not None:
+                self.point.memory.looks_ahead.append((start, max(span[1], spans[0][1])))
+                return m3
+        self.point.memory.looks_ahead.append((start, LATEST))
+        return None
 
     def annual(self, start: date, end: date, evidence: Evidence) -> Exact | None:
         if (pieces := self._declared(lambda fields: fields.annual_m3, start, end)) is None:
@@ -182,6 +190,7 @@ class Estimator:
 
     def measured(self, start: date, end: date, evidence: Evidence) -> Exact | None:
         """The volume, if readings, recordings or stated true volumes cover every day of it."""
+        self.point.require_readings(start)
         total: Exact = 0
         for first, last, fault in split_by_faults(self.point, self.chain, start, end):
             if fault is None:
@@ -226,3 +235,9 @@ def no_estimate(chain: Chain, start: date, end: date, remedy: str) -> Hold:
         f"Meter {chain.name} gives no volume from {start} to {end}, and there is nothing to estimate it from. "
         f"Send {remedy}, or contract.changed with annual_m3.",
     )
+
+
+def sum_over_chains(volumes: Iterable[Exact | None]) -> Exact | None:
+    """None unless there is a chain, and each has a volume."""
+    found = list(volumes)
+    return None if not found or None in found else sum(volume or 0 for volume in found)

@@ -1,4 +1,4 @@
-"""Released names that the core no longer uses. Their old import paths lead here through `aliases`."""
+"""The limit on under-billing, one contract at a time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

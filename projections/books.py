@@ -7,9 +7,8 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
-import orjson
-
 from events.envelope import DOCUMENT_SOURCE, Json
+from events.packing import stored_json
 from events.store import Connection, Lock
 from projections.core.corrections.postings import postings_of
 from projections.core.exact import grosz_of
@@ -36,7 +35,7 @@ async def earlier_versions(connection: Connection, documents: Sequence[Json]) ->
         {name for names in wanted.values() for name in names} - known.keys(),
         DOCUMENT_SOURCE,
     )
-    known |= {(one := orjson.loads(row[0]))["id"]: one for row in rows}
+    known |= {(one := stored_json(row[0]))["id"]: one for row in rows}
     return {name: [known[one] for one in names if one in known] for name, names in wanted.items()}
 
 
@@ -114,7 +113,7 @@ async def book_chunk(connection: Connection) -> bool:
             reached = min(span["until"], span["after"] + _POSITIONS_AT_ONCE)
             query = "SELECT position, body FROM events WHERE position > $1 AND position <= $2 AND type = ANY ($3)"
             found = [
-                (at, orjson.loads(body))
+                (at, stored_json(body))
                 for at, body in await connection.fetch(query, span["after"], reached, BILL_TYPES)
             ]
             await book(connection, found, await earlier_versions(connection, [one for _, one in found]))

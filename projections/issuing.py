@@ -10,6 +10,7 @@ import orjson
 
 from events import limits
 from events.envelope import DOCUMENT_SOURCE, Json
+from events.packing import packed
 from events.store import CHANNEL, Connection
 from projections import bills, books
 from projections.core.corrections.differences import add_differences, gist_of
@@ -110,13 +111,12 @@ class Issuing:
             if versions := earlier.get(document["id"]):
                 add_differences(document, list(map(gist_of, versions)))
                 body = orjson.dumps(document)
-            rows.append((document["id"], document["type"], document["subject"], body))
+            rows.append((document["id"], document["type"], document["subject"], packed(body)))
         positions = await self.connection.fetchval(
             f"""WITH added AS (
                 INSERT INTO events (stored_at, lane, source, id, type, subject, body)
                 SELECT statement_timestamp(), 'd', '{DOCUMENT_SOURCE}',
-                    unnest($1::text[]), unnest($2::text[]), unnest($3::text[]),
-                    convert_from(unnest($4::bytea[]), 'UTF8')
+                    unnest($1::text[]), unnest($2::text[]), unnest($3::text[]), unnest($4::text[])
                 RETURNING position
             ), queued AS (INSERT INTO outbox (position, document) SELECT position, true FROM added)
             SELECT ARRAY(SELECT position FROM added ORDER BY position), pg_notify('{CHANNEL}', 'outbox')""",

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-import orjson
-
+from events.packing import stored_json
 from events.store import Connection, Lock, StoreError
 from projections import bills
 from projections.books import rebuild_books
@@ -79,7 +78,7 @@ async def _fold(connection: Connection, table: str, names: Sequence[str]) -> int
             "SELECT subject, body FROM events WHERE subject = ANY ($1) AND lane = 'd' ORDER BY subject, lane, position"
         )
         async for name, body in connection.cursor(query, names, prefetch=2_000):
-            document, ledger = orjson.loads(body), ledgers.setdefault(name, {})
+            document, ledger = stored_json(body), ledgers.setdefault(name, {})
             ledger[key_of(document)] = entry_after(ledger.get(key_of(document)), document)
         entries: list[tuple[str, Entry]] = [(name, e) for name, ledger in ledgers.items() for e in ledger.values()]
         await bills.save(connection, entries, table)

@@ -10,6 +10,7 @@ import orjson
 
 from events import store
 from events.envelope import DOCUMENT_SOURCE
+from events.packing import unpacked
 from events.store import Connection, Row
 from projections.core.corrections.documents import HOLD_UPDATED
 from projections.rebuild import refold
@@ -33,7 +34,7 @@ class ReadBack:
         """At their old positions, which the documents, the runs and the limit on under-billing all refer to."""
         connection = self.connection
         query = "SELECT position, body FROM events WHERE position = ANY ($1)"
-        known = {row[0]: row[1] for row in await connection.fetch(query, [entry[0] for entry in entries])}
+        known = {row[0]: unpacked(row[1]) for row in await connection.fetch(query, [entry[0] for entry in entries])}
         for position, _, body, _ in entries:
             if position in known and known[position] != body and orjson.loads(known[position]) != orjson.loads(body):
                 raise Barred(_DIVERGED.format(position))
@@ -121,6 +122,6 @@ async def lacking(connection: Connection, bodies: Sequence[str]) -> list[str]:
     by_id = {orjson.loads(body)["id"]: body for body in bodies}
     query = "SELECT id, body FROM events WHERE id = ANY ($1) AND source = $2"
     for name, stored in await connection.fetch(query, list(by_id), DOCUMENT_SOURCE):
-        if by_id.pop(name) != stored:
+        if by_id.pop(name) != unpacked(stored):
             raise Contradicted(f"{name} was published with other content than this store has for it")
     return list(by_id.values())

@@ -3,10 +3,10 @@
 from collections import Counter
 from datetime import datetime
 
-import orjson
 from pydantic import BaseModel, Field
 
 from events.envelope import DOCUMENT_SOURCE, Json
+from events.packing import stored_json
 from events.store import Connection
 from projections.core.exact import grosz_of, money
 from service.descriptions import describe_event
@@ -59,7 +59,7 @@ async def explain(
     issued: list[tuple[datetime, Json]] = []
     hold, point = None, None
     for stored_at, body in rows:
-        document = orjson.loads(body)
+        document = stored_json(body)
         data = document["data"]
         if data.get("bill") != bill or (version and len(issued) == version):
             continue
@@ -97,7 +97,7 @@ async def _facts(connection: Connection, references: list[Json]) -> dict[tuple[s
     )
     facts = {}
     for source, event_id, stored_at, body in rows:
-        event = orjson.loads(body)
+        event = stored_json(body)
         summary = describe_event(event)
         facts[source, event_id] = Fact(
             source=source, id=event_id, type=event["type"], stored_at=stored_at, summary=summary, event=event

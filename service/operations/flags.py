@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
-import orjson
-
 from events import store
 from events.envelope import DOCUMENT_SOURCE, OPERATOR_SOURCE
+from events.packing import stored_json
 from events.store import Connection
 from projections.bills import STANDING_FLAG
 from service.errors import NotFound
@@ -28,7 +27,7 @@ async def page(
         AND strpos(lower(bill), lower($5 COLLATE "C")) > 0 ORDER BY point, bill LIMIT $3""",
         *key_of(after, "", ""), checked_limit(limit), name, text, DOCUMENT_SOURCE,
     )  # fmt: skip
-    return page_of([orjson.loads(row[0]) for row in rows], limit, lambda one: [one["subject"], one["data"]["notice"]])
+    return page_of([stored_json(row[0]) for row in rows], limit, lambda one: [one["subject"], one["data"]["notice"]])
 
 
 async def counts(connection: Connection) -> dict[str, int]:

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from datetime import UTC, date, datetime
 from urllib.parse import unquote
 
-import orjson
-
 from events.envelope import DOCUMENT_SOURCE, Json, load_event
+from events.packing import stored_json
 from events.payloads import PAYLOADS
 from events.routing import LISTABLE_TYPES
 from events.store import Connection
@@ -30,7 +29,7 @@ async def require_point(connection: Connection, point: str) -> None:
 
 
 def logged(position: int, stored_at: datetime, body: str) -> Json:
-    return {"position": position, "stored_at": stored_at.isoformat(), "event": orjson.loads(body)}
+    return {"position": position, "stored_at": stored_at.isoformat(), "event": stored_json(body)}
 
 
 async def history(
@@ -103,7 +102,7 @@ async def bills(
         last_point, last_start, last_bill, checked_limit(limit), as_of, point or None, DOCUMENT_SOURCE,
     )  # fmt: skip
     following = cursor_of(rows[-1][0], rows[-1][1].isoformat(), rows[-1][2]) if len(rows) == limit else None
-    return Page(items=[orjson.loads(row["body"]) for row in rows], next=following)
+    return Page(items=[stored_json(row["body"]) for row in rows], next=following)
 
 
 async def holds(
@@ -142,7 +141,7 @@ async def latest_bills(connection: Connection, count: int) -> list[Json]:
         BILL_TYPES,
         count,
     )
-    return [orjson.loads(row[0]) for row in rows]
+    return [stored_json(row[0]) for row in rows]
 
 
 async def actions(connection: Connection, after: str | None = None, limit: int = 100) -> Page:
@@ -165,7 +164,7 @@ async def notices(connection: Connection, point: str) -> list[Json]:
         point,
         DOCUMENT_SOURCE,
     )
-    return [orjson.loads(row[0]) for row in rows]
+    return [stored_json(row[0]) for row in rows]
 
 
 async def points(connection: Connection, prefix: str = "", after: str | None = None, limit: int = 100) -> Page:
@@ -188,4 +187,4 @@ async def logged_events(connection: Connection, names: Sequence[tuple[str | None
         [source for source, _ in names],
         [name for _, name in names],
     )
-    return {row[0]: orjson.loads(row[1]) for row in rows}
+    return {row[0]: stored_json(row[1]) for row in rows}

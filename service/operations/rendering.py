@@ -1,8 +1,7 @@
 """A stored bill as a statement or an invoice."""
 
-import orjson
-
 from events.envelope import DOCUMENT_SOURCE, Json
+from events.packing import stored_json
 from events.store import Connection
 from projections.books import BILL_TYPES
 from service.errors import NotFound
@@ -24,5 +23,5 @@ async def with_its_past(connection: Connection, name: str) -> list[Json]:
         AND position < (SELECT position FROM events WHERE id = $3 AND source = $4) ORDER BY position DESC LIMIT $5""",
         found.point, BILL_TYPES, versions[-1]["id"], DOCUMENT_SOURCE, _DOCUMENTS_BEFORE,
     )  # fmt: skip
-    others = (orjson.loads(row[0]) for row in reversed(rows))
+    others = (stored_json(row[0]) for row in reversed(rows))
     return [*(one for one in others if one["data"]["bill"] != found.bill), *versions]

@@ -15,6 +15,7 @@ import orjson
 from events import positions, store
 from events.envelope import BUNDLED_SOURCE, DOCUMENT_SOURCE, OPERATOR_SOURCE, Json, envelope, load_event
 from events.outputs import Charge
+from events.packing import packed, unpacked
 from events.payloads import PAYLOADS
 from events.routing import LISTABLE_TYPES
 from events.store import Connection, Row
@@ -44,7 +45,7 @@ async def export_log(connection: Connection) -> AsyncIterator[bytes]:
         query = "SELECT position, stored_at, body FROM events WHERE position > $1 ORDER BY position LIMIT $2"
         while rows := await connection.fetch(query, after, _ROWS_AT_ONCE // 4):
             lines = "".join(
-                f'{{"logposition":"{position}","storedat":"{stored_at.isoformat()}",{_one_line(body)[1:]}\n'
+                f'{{"logposition":"{position}","storedat":"{stored_at.isoformat()}",{_one_line(unpacked(body))[1:]}\n'
                 for position, stored_at, body in rows
             ).encode()
             checksum.update(lines)
@@ -144,8 +145,14 @@ async def restore(connection: Connection, lines: Iterable[bytes], progress: Call
     return count
 
 
+def _as_stored(row: Row) -> str:
+    return packed(row.body.encode()) if row.lane == "d" else row.body
+
+
 async def copy_in(connection: Connection, batch: list[tuple[int, datetime, Row]]) -> None:
-    records: list[tuple[Any, ...]] = [(p, at, *row[:4], row.lane.encode(), *row[5:7]) for p, at, row in batch]
+    records: list[tuple[Any, ...]] = [
+        (position, at, *row[:4], row.lane.encode(), row.relevant_until, _as_stored(row)) for position, at, row in batch
+    ]
     columns = ("position", "stored_at", "source", "id", "type", "subject", "lane", "relevant_until", "body")
     await connection.copy_records_to_table("events", records=records, columns=columns)
     tracked = [position for position, _, row in batch if row.lane in "so" or row.type in LISTABLE_TYPES]

@@ -7,6 +7,7 @@ from typing import Any
 
 from aiokafka import AIOKafkaProducer
 
+from events.packing import unpacked
 from events.store import Connection, Lock
 from service import kafka
 from service.custody import standing
@@ -31,7 +32,7 @@ async def _is_our_turn(connection: Connection, lock: Lock) -> bool:
 
 async def _oldest_documents(connection: Connection) -> list[Any]:
     """A point whose document is set aside waits as a whole, so that its versions stay in order."""
-    return await connection.fetch(
+    rows = await connection.fetch(
         f"""SELECT {_COLUMNS} FROM outbox,
         LATERAL (SELECT id, type, subject, stored_at, body FROM events WHERE position = outbox.position OFFSET 0) found
         WHERE document AND subject NOT IN (
@@ -40,6 +41,7 @@ async def _oldest_documents(connection: Connection) -> list[Any]:
         ) ORDER BY position LIMIT $1""",
         _BATCH,
     )
+    return [dict(row.items(), body=unpacked(row["body"])) for row in rows]
 
 
 async def relay_documents(connection: Connection, producer: AIOKafkaProducer, settings: Settings) -> int:

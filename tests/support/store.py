@@ -4,6 +4,7 @@ import asyncio
 import json
 
 from events import store
+from events.packing import stored_json
 from events.parsing import parse_event
 from projections.findings import survey_chunk
 from projections.shared import SharedCache
@@ -77,7 +78,7 @@ class Store:
 
     async def documents(self):
         rows = await self.connection.fetch("SELECT body FROM events WHERE lane = 'd' ORDER BY position")
-        return [json.loads(row[0]) for row in rows]
+        return [stored_json(row[0]) for row in rows]
 
     async def table(self, name):
         return sorted(map(tuple, await self.connection.fetch(f"SELECT * FROM {name}")), key=repr)

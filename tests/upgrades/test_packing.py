@@ -1,0 +1,29 @@
+"""A packed document comes back byte for byte, or not at all."""
+
+import json
+from hashlib import sha256
+
+import pytest
+import zstandard
+
+from events import packing
+from tests.support.events import bill, quarter
+
+
+def test_the_dictionary_is_the_one_that_stored_documents_were_packed_with():
+    found = sha256(packing.DICTIONARY.read_bytes()).hexdigest()
+    assert found == "46c0e7cb9a3194af737fc839ea5d48159a9118d6a77f0bd6e3d2fb8b4df0a391"
+
+
+def test_a_document_comes_back_as_it_was_and_a_body_that_was_never_packed_too():
+    text = json.dumps(bill(quarter())[0] | {"subject": "Żółć \u2028"}, ensure_ascii=False, separators=(",", ":"))
+    stored = packing.packed(text.encode())
+    assert len(stored) < len(text) / 3
+    assert packing.unpacked(stored) == packing.unpacked(text) == text
+
+
+def test_a_damaged_body_is_an_error():
+    stored = packing.packed(json.dumps(bill(quarter())[0]).encode())
+    for place in range(16, len(stored) - 4, 7):
+        with pytest.raises(zstandard.ZstdError):
+            packing.unpacked(stored[:place] + ("A" if stored[place] != "A" else "/") + stored[place + 1 :])

@@ -1,5 +1,6 @@
 """What gasbill is compared with, on the same database."""
 
+import asyncio
 import json
 import time
 from collections.abc import Sequence
@@ -8,6 +9,9 @@ from urllib.parse import urlsplit
 import asyncpg
 from eventsourcing.application import Application
 from eventsourcing.domain import Aggregate
+
+from benchmarks.rig import Rig
+from events.packing import unpacked
 
 BATCH = 1_000
 
@@ -54,3 +58,23 @@ def eventsourcing_saves(url: str, bodies: Sequence[bytes], at_a_time: int) -> fl
     seconds = time.perf_counter() - started
     application.close()
     return len(contents) / seconds
+
+
+async def store_and_produce(rig: Rig) -> float:
+    """Finished bills a second: only stored as they are in a table like the log, and produced, a batch at a time."""
+    connection, producer, topic = rig.connection, rig.deployment.producer, rig.deployment.settings.topic("bills")
+    query = "SELECT id, type, subject, body FROM events WHERE type = 'bill.issued' ORDER BY position DESC LIMIT 30000"
+    rows = [(*row[:3], unpacked(row[3])) for row in await connection.fetch(query)]
+    await connection.execute("CREATE TABLE floor (LIKE events INCLUDING ALL)")
+    started = time.perf_counter()
+    for start in range(0, len(rows), BATCH):
+        batch = rows[start : start + BATCH]
+        await connection.execute(
+            """INSERT INTO floor (stored_at, lane, source, id, type, subject, body)
+            SELECT now(), 'd', 'gasbill', * FROM unnest($1::text[], $2::text[], $3::text[], $4::text[])""",
+            *zip(*batch, strict=True),
+        )
+        await asyncio.gather(
+            *[await producer.send(topic, body.encode(), point.encode()) for _, _, point, body in batch]
+        )
+    return len(rows) / (time.perf_counter() - started)

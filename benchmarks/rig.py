@@ -3,7 +3,7 @@
 import asyncio
 import re
 import time
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager
 from itertools import islice
 from pathlib import Path
@@ -32,11 +32,14 @@ class Rig:
 
     @classmethod
     @asynccontextmanager
-    async def create(cls, name: str, folder: Path, postgres: Any, broker: Any) -> AsyncIterator["Rig"]:
+    async def create(
+        cls, name: str, folder: Path, postgres: Any, broker: Any, guarded: bool = False
+    ) -> AsyncIterator["Rig"]:
         admin = await asyncpg.connect(postgres.url())
         await admin.execute(f"CREATE DATABASE {name}")
-        # The guard would hold the tariff change for an operator, and the re-billing is what is measured.
-        settings = {"DATABASE": postgres.url(name), "TOPIC_PREFIX": name, "GUARD_BILLS": "off", "GUARD_ZLOTY": "off"}
+        settings = {"DATABASE": postgres.url(name), "TOPIC_PREFIX": name}
+        if not guarded:  # it would hold a tariff change for an operator, and the re-billing is what is measured
+            settings |= {"GUARD_BILLS": "off", "GUARD_ZLOTY": "off"}
         environment = broker.environment() | {f"GASBILL_{key}": value for key, value in settings.items()}
         async with Deployment(folder, environment) as deployment, database.session(deployment.settings, True) as own:
             yield cls(deployment, own)
@@ -62,33 +65,49 @@ class Rig:
             await asyncio.sleep(0)
         await storing
 
-    async def produce(self, events: Events) -> None:
-        producer, topic = self.deployment.producer, self.deployment.settings.topic("readings")
+    async def produce(self, events: Events, kind: str = "readings") -> None:
+        producer, topic = self.deployment.producer, self.deployment.settings.topic(kind)
         for subject, body in events:
             await producer.send(topic, body, subject.encode())
         await producer.flush()
 
+    async def produce_and_see_stored(self, events: Sequence[tuple[str, bytes]], kind: str) -> None:
+        if not events:
+            return
+        head = await self.connection.fetchval("SELECT position FROM log_head")
+        await self.produce(events, kind)
+        query = "SELECT count(*) FROM events WHERE position > $1 AND lane IN ('f', 'r', 's')"
+        async with asyncio.timeout(300):
+            while await self.connection.fetchval(query, head) < len(events):
+                await asyncio.sleep(0.01)
+
     async def is_busy(self, published: bool = True) -> bool:
         return bool(await self.connection.fetchval(_BUSY, published))
 
-    async def until_idle(self, published: bool = True) -> None:
-        async with asyncio.timeout(900):
+    async def until_idle(self, published: bool = True, every: float = 0.1) -> None:
+        async with asyncio.timeout(3600):
             while await self.is_busy(published):
-                await asyncio.sleep(0.1)
+                await asyncio.sleep(every)
 
-    async def bill_history(self, month: int) -> None:
+    async def expect_nothing_held_or_corrected(self) -> None:
+        query = "SELECT count(*) FROM bills WHERE kind <> 'notice' AND (hold IS NOT NULL OR version <> 1)"
+        assert not await self.connection.fetchval(query)
+        assert not await self.connection.fetchval("SELECT count(*) FROM points WHERE parked IS NOT NULL")
+
+    async def bill_through(self, run: tuple[str, bytes]) -> None:
         """Issued and stored as usual, and taken as published long ago."""
-        await self.append([fleet.run(month)])
+        await self.append([run])
         # A year's backlog has many marks for each point, and one is enough.
         await self.connection.execute(
             """CREATE TEMPORARY TABLE last AS SELECT (SELECT position FROM log_head), false, point FROM marks
             GROUP BY point;
-            TRUNCATE marks; INSERT INTO marks SELECT * FROM last ORDER BY point; DROP TABLE last"""
+            TRUNCATE marks; INSERT INTO marks SELECT * FROM last ORDER BY point; DROP TABLE last""",
+            timeout=900,
         )
         async with self.serving("worker", "worker"):
             await self.until_idle(published=False)
         await self.connection.execute("TRUNCATE outbox; UPDATE custody SET journaled = watermark()")
-        await self.connection.execute("VACUUM (ANALYZE) marks, points, bills")
+        await self.connection.execute("VACUUM (ANALYZE) marks, points, bills", timeout=900)
 
     async def month_end(self, month: int) -> float:
         """Seconds from storing the run until the broker has confirmed the last bill. The readings are in before."""

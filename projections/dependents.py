@@ -53,7 +53,7 @@ class Dependents:
             isinstance(data, TariffAmended) and data.rules
         )
         subject = None if event.subject in (*VAT_SUBJECTS, ALL_POINTS) else event.subject
-        _, rates, by_month, by_publication = shared.reach_of(event)
+        _, rates, by_month, by_publication, _ = shared.reach_of(event)
         return cls(
             subject, rates, reshapes=bool(reshapes), values_by_month=by_month, values_by_publication=by_publication
         )

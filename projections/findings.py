@@ -106,7 +106,7 @@ async def request_survey(connection: Connection) -> None:
 
 
 async def survey_chunk(connection: Connection, cache: SharedCache) -> bool:
-    """Finds some points' rows again, after an upgrade or a rebuild. False when none is left."""
+    """Finds some points' rows and checkpoints again, after an upgrade or a rebuild. False when none is left."""
     if not await connection.fetchval("SELECT true FROM surveys LIMIT 1"):
         return False
     async with connection.transaction():
@@ -121,7 +121,20 @@ async def survey_chunk(connection: Connection, cache: SharedCache) -> bool:
             state.uses = -1  # whatever is stored is written again
         async for result in Pass(connection, await cache.catalog(connection), since=EARLIEST).results(states):
             if result.outcome:
-                digests.append((result.state.name, findings.add(result)))
+                digests.append((result.state.name, findings.add(result), *_checkpoints_of(result)))
         await findings.write(connection)
-        await connection.executemany("UPDATE points SET uses = $2 WHERE point = $1", digests)
+        await connection.executemany(
+            """UPDATE points SET uses = $2, checkpoints = $3, values_by_month = $4, values_by_publication = $5
+            WHERE point = $1""",
+            digests,
+        )
     return bool(rows)
+
+
+def _checkpoints_of(result: Result) -> tuple[bytes | None, date | None, date | None]:
+    """None while a document is owed, as a checkpoint would hide it from the next pass."""
+    outcome = result.outcome
+    if not (outcome and outcome.checkpoints) or outcome.documents:
+        return None, None, None
+    horizon = outcome.horizon
+    return outcome.checkpoints.stored(result.state.seen), horizon.values_by_month, horizon.values_by_publication

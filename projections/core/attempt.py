@@ -59,6 +59,7 @@ class Attempt:
         if (saved := self.saved) is None:
             return
         memory = Memory(readings_from=self.readings_from, recordings_from=LATEST, recorders=self.recorders)
+        memory.spellings = saved.spellings if self.readings_from > EARLIEST else ()
         point = Point(self.name, events, self.catalog, self.known_since, memory)
         has_same_meters = point.recorders == self.recorders and point.has_plain_meters
         if has_same_meters and not may_have_unmatched(point, self.seen):

@@ -24,7 +24,7 @@ from projections.core.checks.uses import Uses, add_uses
 from projections.core.corrections.checkpoints import Checkpoints
 from projections.core.corrections.differences import Gist, add_differences, gist_of
 from projections.core.corrections.ledger import Ledger
-from projections.core.facts.catalog import SharedFacts
+from projections.core.facts.catalog import Catalog, SharedFacts
 from projections.core.facts.point import Point
 from projections.core.holds import NeedsHistory, TooMuchAtOnce
 from projections.core.reconcile import Outcome
@@ -99,12 +99,12 @@ class Book:
 
     def settle(self) -> list[Json]:
         """The documents that the events added since the last call lead to."""
-        documents = []
+        documents, catalog = [], self._shared.at(len(self._stored))
         for name in sorted(self._accounts if self._all_touched or not self.shortcuts else self._touched):
             account = self._accounts[name]
             if account.events:
                 try:
-                    outcome = self._reconcile(name, account)
+                    outcome = self._reconcile(name, account, catalog)
                 except TooMuchAtOnce as error:
                     raise BadEvent(f"point {name}: {error}") from None
                 account.ledger |= outcome.entries
@@ -167,10 +167,9 @@ class Book:
     def _listing_events(self, account: _Account) -> list[AnyEvent]:
         return [e for subject in account.listed_by for e in self._accounts[subject].undated if is_listable(e)]
 
-    def _reconcile(self, name: str, account: _Account) -> Outcome:
-        catalog, known_since = self._shared.at(len(self._stored)), account.events[0].position
+    def _reconcile(self, name: str, account: _Account, catalog: Catalog) -> Outcome:
         saved = Checkpoints.read(account.checkpoints, account.seen) if self.shortcuts else None
-        attempt = Attempt(name, catalog, account.seen, known_since, account.recorders, saved)
+        attempt = Attempt(name, catalog, account.seen, account.events[0].position, account.recorders, saved)
         while True:
             try:
                 point, outcome = self._try(attempt, account)

@@ -43,6 +43,10 @@ def next_month(day: date) -> date:
     return date(day.year + day.month // 12, day.month % 12 + 1, 1)
 
 
+def days_in_month(day: date) -> int:
+    return (next_month(day) - month_of(day)).days
+
+
 def first_of_month_from(day: date) -> date:
     return day if day.day == 1 else next_month(day)
 

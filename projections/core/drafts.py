@@ -63,7 +63,8 @@ class Draft:
     looks_until: date = EARLIEST
     flags: Sequence[Flag] = ()
     particulars: Callable[[], Json] = dict  # worked out only for a version that is issued
-    forecast_on: date = EARLIEST  # an instalment takes the calorific value published by then
+    forecast_on: date = EARLIEST  # an instalment takes the readings and the calorific value known by then
+    measured_until: date = EARLIEST  # and, by the fixed method, volumes that later readings can change
 
     def vat_rates(self) -> list[tuple[Exact, int, int]]:
         """Each rate with its net and its VAT, which is rounded once."""

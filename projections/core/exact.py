@@ -1,6 +1,7 @@
 """Exact rounding and the spelling of numbers. Money is a whole number of grosz."""
 
 from fractions import Fraction
+from functools import lru_cache
 
 from events.values import Exact
 
@@ -52,7 +53,11 @@ def grosz_of(amount: str) -> int:
 
 def decimal(value: Exact, places: int = 6) -> str:
     """In full if it is a finite decimal, else rounded to `places`."""
-    numerator, denominator = value.as_integer_ratio()
+    return str(value) if type(value) is int else _decimal(*value.as_integer_ratio(), places)
+
+
+@lru_cache(maxsize=8192)
+def _decimal(numerator: int, denominator: int, places: int) -> str:
     if denominator == 1:
         return str(numerator)
     if 10**places % denominator and not 10**40 % denominator:

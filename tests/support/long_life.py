@@ -131,7 +131,12 @@ class LongLife:
         slow = sorted(self._day() for _ in range(self.chance.choice([0, 2, 4])))
         for at, by in days:
             meter, since = ("M-1", self.start) if at < swap else ("M-2", swap)
-            data = {"meter": meter, "at": at, "by": by, "m3": 500 + self._gas(since, at)}
+            data = {
+                "meter": self.chance.choice([meter, meter.lower()]),
+                "at": at,
+                "by": by,
+                "m3": 500 + self._gas(since, at),
+            }
             data |= {"qualifying": True} if qualifies and by == "operator" and self._maybe(self.every / 365) else {}
             stated = at + timedelta(self.chance.choice([0, 0, 1, 1, 6]))
             if (spell := bisect(slow, at)) % 2:  # the meter is read too low for a while, and then all is put right

@@ -97,6 +97,9 @@ class Instalments:
         draft = Draft(bill, "advance", contract.name, contract.on(start).fields.customer, start, end, *span)
         fixed = plan.data.method == "fixed"
         draft.forecast_on = max(plan.data.start, contract.tenure(start)[0]) if fixed else made_on
+        if fixed:
+            grace = contract.on(draft.forecast_on).network.periods.grace_days
+            draft.measured_until = draft.forecast_on + timedelta(grace)
         try:
             if fixed:
                 found = fixed_forecast(point, contract, plan.data, start, end, evidence)

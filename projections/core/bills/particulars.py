@@ -58,7 +58,7 @@ def _year_earlier(period: Period) -> Json | None:
 
 
 def _measured_m3(point: Point, contract: Contract, start: date, end: date) -> str | None:
-    if point.recorders and (remembered := point.memory.values.get(_volume_key(contract.name, start, end))):
+    if remembered := point.memory.values.get(_volume_key(contract.name, start, end)):
         return cast(str | None, remembered[2])
     earlier = Period(point, contract, start, end)
     m3 = earlier.m3()
@@ -66,13 +66,13 @@ def _measured_m3(point: Point, contract: Contract, start: date, end: date) -> st
 
 
 def remember_volume(point: Point, draft: Draft) -> None:
-    """So that the bill of a year later need not load a year of recordings."""
-    m3, kept_until = None if draft.estimated else decimal(draft.m3), add_months(draft.end, 16)
+    """So that the bill of a year later need not load a year of measurements."""
+    m3, kept_until = None if draft.estimated else decimal(draft.m3), add_months(draft.end, 13)
     point.memory.remember(_volume_key(draft.contract, draft.start, draft.end), draft.end, m3, kept_until)
 
 
 def _volume_key(contract: str | None, start: date, end: date) -> str:
-    return f"m3 {contract} {start} {end}"
+    return f"m3 {contract} {start.toordinal()}+{(end - start).days}"
 
 
 def _meters(period: Period) -> Iterator[Json]:

@@ -11,7 +11,7 @@ from datetime import date
 from itertools import pairwise
 
 from events.values import Exact
-from projections.core.calendar import DAY, HOUR, hours_between, month_of, next_month, whole_months
+from projections.core.calendar import DAY, HOUR, days_in_month, hours_between, month_of, next_month, whole_months
 from projections.core.charges.capacity import by_rule
 from projections.core.charges.restrictions import Judged, judged
 from projections.core.drafts import Line
@@ -74,7 +74,7 @@ def _bonus(period: Period, outage: _Outage, begins: int, ends: int, refunded: di
     if outage.listed and rule.interruption:
         starts = [instant for instant in range(outage.begins, ends, _DAY_SECONDS) if instant >= begins]
         spans = [(low, min(ends, low + _DAY_SECONDS), 1) for low in starts]
-        whole, spelling, clause = (next_month(month) - month).days, "{}/{} month", rule.interruption.clause
+        whole, spelling, clause = days_in_month(month), "{}/{} month", rule.interruption.clause
     else:
         changes = (contract.day_start(first) for first, _, _ in contract.parts(day, period.looks_until))
         cuts = [begins, *(instant for instant in changes if begins < instant < ends), ends]

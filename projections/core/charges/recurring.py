@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -11,7 +12,7 @@ from events.payloads.contracts import ResaleDeclared
 from events.payloads.publications import KWH_PER_MJ
 from events.tariff import PriceCorrection
 from events.values import Exact, Rate
-from projections.core.calendar import hours_between, month_of, month_pieces, next_month
+from projections.core.calendar import DAY, days_in_month, hours_between, month_of, month_pieces, next_month
 from projections.core.charges.capacity import short_term
 from projections.core.drafts import Line
 from projections.core.exact import decimal, ratio, rounded, spelled
@@ -159,20 +160,35 @@ def monthly_fees(period: Period, name: RateName, start: date, end: date) -> Iter
     for part in runs(parts, lambda day, conditions: rate_of(conditions, name, day)):
         if not (part.key and part.key.per == "month" and (price := price_of(part, name))):
             continue
-        whole, shares = 0, []
-        for first, last in month_pieces(part.start, part.end):
-            days = (last - first).days
-            of = _days_sold(contract, first) if name == "subscription" else (next_month(first) - month_of(first)).days
-            if days == of:
-                whole += 1
-            else:
-                shares.append((days, of))
-        months: Exact = whole + sum(ratio(*share) for share in shares) if shares else whole
-        terms = [str(whole)] * bool(whole) + [f"{days}/{of}" for days, of in shares]
-        text = terms[0] if len(terms) == 1 else f"({' + '.join(terms)})"
+        is_whole = name != "subscription" or _is_sold_throughout(contract, part.start, part.end)
+        months, text = _months(part.start, part.end) if is_whole else _months_sold(contract, part.start, part.end)
         charge = "subscription" if name == "subscription" else "distribution_fixed"
         net, span = rounded(months, part.key.grosz), period.span(part.start, part.end)
         yield period.line(charge, net, part.first, price, span, months, "month", f"{text} month × {part.key.text}")
+
+
+@lru_cache(maxsize=8192)
+def _months(start: date, end: date) -> tuple[Exact, str]:
+    """Many bills share their days."""
+    return _added([((last - first).days, days_in_month(first)) for first, last in month_pieces(start, end)])
+
+
+def _months_sold(contract: Contract, start: date, end: date) -> tuple[Exact, str]:
+    return _added([((last - first).days, _days_sold(contract, first)) for first, last in month_pieces(start, end)])
+
+
+def _added(pieces: list[tuple[int, int]]) -> tuple[Exact, str]:
+    """So many days out of so many in each month, as a number of months and as a formula."""
+    shares = [(days, of) for days, of in pieces if days != of]
+    whole = len(pieces) - len(shares)
+    terms = [str(whole)] * bool(whole) + [f"{days}/{of}" for days, of in shares]
+    return whole + sum(ratio(*share) for share in shares), terms[0] if len(terms) == 1 else f"({' + '.join(terms)})"
+
+
+def _is_sold_throughout(contract: Contract, start: date, end: date) -> bool:
+    """To one customer, on every day of these months."""
+    opens, closes = contract.tenure(start)
+    return opens <= month_of(start) and next_month(end - DAY) <= closes and all(t.fields.sale for t in contract.terms)
 
 
 def _changes_by_days(period: Period, months: list[Part]) -> bool:

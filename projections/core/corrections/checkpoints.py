@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from projections.core.calendar import LATEST
 from projections.core.facts.memory import Remembered
 from projections.core.facts.reach import Horizon, Reach
 
@@ -40,16 +39,17 @@ class Checkpoints:
 
     days: list[Checkpoint]
     values: Remembered
+    spellings: list[str]
     through: date
     periods_until: date
     next_period_due: date
     readings_from: date
 
     def latest_beyond(self, reach: Reach, through: date) -> Checkpoint | None:
-        """The one rule of invalidation. Inside a period, any measurement or run may close that period."""
+        """The one rule of invalidation. One inside a period also ends with that period, by a run or a reading."""
         if through < self.through:
             return None
-        period_stays_open = reach.volumes == LATEST and through < self.next_period_due
+        period_stays_open = through < self.next_period_due and through <= reach.readings_by_day
         for checkpoint in reversed(self.days):
             if not checkpoint.horizon.is_within(reach) and (period_stays_open or not checkpoint.is_inside_a_period):
                 return checkpoint
@@ -62,16 +62,16 @@ class Checkpoints:
             for c in self.days
         ]
         bounds = self.through, self.periods_until, self.next_period_due, self.readings_from
-        return orjson.dumps([FORMAT, seen, days, self.values, *map(ordinal, bounds)])
+        return orjson.dumps([FORMAT, seen, days, self.values, self.spellings, *map(ordinal, bounds)])
 
     @classmethod
     def read(cls, stored: bytes | None, seen: int) -> "Checkpoints | None":
         """None unless this release stored them, in the pass that ended at position `seen`."""
         try:
-            form, left_at, days, values, *bounds = orjson.loads(stored or b"[]")
+            form, left_at, days, values, spellings, *bounds = orjson.loads(stored or b"[]")
             if (form, left_at) != (FORMAT, seen):
                 return None
-            return cls([_checkpoint(*one) for one in days], values, *map(date.fromordinal, bounds))
+            return cls([_checkpoint(*one) for one in days], values, spellings, *map(date.fromordinal, bounds))
         except (ValueError, TypeError):
             return None
 

@@ -38,7 +38,8 @@ def _reach_of_own(point: Point, data: Payload) -> Reach:
     if declared and data.qualifying:  # it moves the year for which an earlier declaration holds
         return EVERYTHING
     # A reading can also set the day from which a new group applies.
-    return Reach(measurement_reach(point, data), rates=month_of(data.at) if declared or data.qualifying else LATEST)
+    rates = month_of(data.at) if declared or data.qualifying else LATEST
+    return Reach(volumes=measurement_reach(point, data), rates=rates, readings_by_day=data.at - DAY)
 
 
 def _rounding_may_have_changed(point: Point, seen: int) -> bool:

@@ -22,6 +22,7 @@ from projections.core.facts.reach import Horizon
 
 _RECENT = 3
 _YEARS_KEPT = 2
+_VOLUMES_KEPT = 14
 
 
 def place(point: Point, due: Due, ledger: Ledger, start: Checkpoint | None) -> tuple[list[Checkpoint], Horizon]:
@@ -74,8 +75,10 @@ def _horizon_of(point: Point, contract: Contract | None, draft: Draft) -> Horizo
     if draft.kind == "period":
         volumes = max(until, contract.may_move_until(draft.start, draft.end, point.reading_days))
         return Horizon(volumes, until, until if by_month else EARLIEST, until)
-    volumes = max([draft.start, *(day for day in contract.decided_on if day < draft.end)])
-    return Horizon(volumes, until, until, until) if by_month else Horizon(volumes, until, EARLIEST, draft.forecast_on)
+    last_day = max([draft.forecast_on, *(day for day in contract.decided_on if day < draft.end)])
+    if by_month or point.recorders:
+        return Horizon(max(draft.start, draft.measured_until, last_day), until, until, until, last_day)
+    return Horizon(draft.measured_until, until, values_by_publication=draft.forecast_on, readings_by_day=last_day)
 
 
 def _takes_values_by_month(conditions: Conditions) -> bool:
@@ -89,9 +92,12 @@ def _checkpoint_on(point: Point, due: Due, day: date, horizon: Horizon) -> Check
         if balance := next((amount for since, amount in reversed(plan.balances) if since <= day), 0):
             balances[plan.contract.name] = balance
     # A period between readings also ends where new rules make the next one monthly.
-    by_readings = any(terms.fields.cycle == "readings" for contract in due.contracts for terms in contract.terms)
-    horizon = horizon.joined(Horizon(volumes=day, rates=day + DAY if by_readings else day))
     periods_from = min([day, *(start for start, _ in due.open_periods)])
+    decided = max([one for contract in due.contracts for one in contract.decided_on if one < day], default=EARLIEST)
+    own = Horizon(
+        day if point.recorders else periods_from, day if _goes_by_months(point) else day + DAY, readings_by_day=decided
+    )
+    horizon = horizon.joined(own)
     return Checkpoint(day, point.catalog.position, horizon, balances, periods_from)
 
 
@@ -108,12 +114,13 @@ def kept(point: Point, due: Due, checkpoints: Sequence[Checkpoint]) -> Checkpoin
     for first, until in memory.looks_ahead:
         days = [c._replace(horizon=c.horizon.joined(Horizon(until))) if first < c.day else c for c in days]
     periods = [draft for draft in due.drafts if draft.kind == "period"]
-    for draft in periods if point.recorders else ():
+    for draft in periods[-_VOLUMES_KEPT:] if point.recorders or _goes_by_months(point) else ():
         if not draft.hold:
             remember_volume(point, draft)
     return Checkpoints(
         days,
         settled_by(memory.values, newest.day),
+        spellings=[name for chain in point.chains for name in chain.meters],
         through=point.through,
         periods_until=max([draft.end for draft in periods], default=memory.day),
         next_period_due=min([due_on for _, due_on in due.open_periods], default=LATEST),
@@ -122,14 +129,18 @@ def kept(point: Point, due: Due, checkpoints: Sequence[Checkpoint]) -> Checkpoin
 
 
 def _readings_needed_from(point: Point, day: date) -> date:
-    """For a calculation from that day: the year before it, and the year before an instalment's forecast.
+    """For a calculation from that day. It has an operator's reading, so that the stretches after it are whole.
 
-    It is a day with an operator's reading, so that the stretches after it are whole.
+    A bill shows the use of a year earlier, which is remembered for months. A forecast looks back from up to a year ago.
     """
-    months = 26 if point.facts.stated(AdvancesAgreed) else 13
+    months = 26 if point.facts.stated(AdvancesAgreed) else 0 if _goes_by_months(point) else 13
     index = bisect_right(point.reading_days, add_months(day, -months)) - 1
     first = point.reading_days[index] if index > 0 else point.memory.readings_from
     return first if first > EARLIEST and _old_readings_are_idle(point, first) else EARLIEST
+
+
+def _goes_by_months(point: Point) -> bool:
+    return all(contract.is_monthly for contract in point.contracts)
 
 
 def _old_readings_are_idle(point: Point, day: date) -> bool:

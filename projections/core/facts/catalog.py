@@ -4,7 +4,8 @@ from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import date
-from functools import reduce
+from functools import lru_cache, reduce
+from itertools import islice
 from typing import Any, TypeVar, cast
 
 from events.bundled import DEFAULT_RULES_TARIFF
@@ -44,10 +45,17 @@ def to_wk(kwh_per_m3: Exact) -> Exact:
     return ratio(rounded(kwh_per_m3, 1000), 1000)
 
 
+@lru_cache(maxsize=8192)
+def _mean_of(values: tuple[Event[CalorificValuePublished], ...]) -> Factor | None:
+    """Most days share their latest values, and a new month's `Area` its old ones."""
+    total = sum(event.data.in_kwh() for event in values)
+    return Factor(to_wk(ratio(total, len(values))), values) if values else None
+
+
 class Area:
     def __init__(self, events: Folded) -> None:
         self.months = {event.data.month: event for event in events.latest(CalorificValuePublished)}
-        self._factors = {month: Factor(to_wk(event.data.in_kwh()), (event,)) for month, event in self.months.items()}
+        self._factors = {month: cast(Factor, _mean_of((event,))) for month, event in self.months.items()}
         self.lowest = min((factor.value for factor in self._factors.values()), default=_ABOVE_ANY_VALUE)
         # A correction changes a month's value, not the day since which the month has had one.
         self._known_on: dict[date, date] = {}
@@ -58,9 +66,8 @@ class Area:
 
     def mean_of_latest(self, count: int, published_by: date) -> Factor | None:
         if (count, published_by) not in self._means:
-            known = [event for event in self._newest_first if self._known_on[event.data.month] <= published_by][:count]
-            total = sum(event.data.in_kwh() for event in known)
-            self._means[count, published_by] = Factor(to_wk(ratio(total, len(known))), tuple(known)) if known else None
+            known = (event for event in self._newest_first if self._known_on[event.data.month] <= published_by)
+            self._means[count, published_by] = _mean_of(tuple(islice(known, count)))
         return self._means[count, published_by]
 
     def of_month(self, month: date) -> Factor | None:
@@ -229,33 +236,47 @@ class Catalog:
 
     shared: SharedFacts
     position: int
+    _views: dict[tuple[str, str], Any] = field(default_factory=dict, compare=False, repr=False)
+
+    def _view(self, kind: str, subject: str, build: Callable[[Folded], View]) -> View:
+        """A batch of points shares one catalog, and each asks it the same."""
+        found: View | None = self._views.get((kind, subject))
+        if found is None:
+            found = self._views[kind, subject] = self.shared.view(kind, subject, self.position, build)
+        return found
 
     def tariff(self, name: str) -> Tariff:
+        if known := self._views.get(("tariff", name)):
+            return known  # type: ignore[no-any-return]
         default = self.shared.default_rules
         assert default, "every log starts with the bundled tariffs"
-        return self.shared.view("tariff", name, self.position, lambda events: Tariff(name, events, default))
+        return self._view("tariff", name, lambda events: Tariff(name, events, default))
 
     def facts(self, subject: str) -> Folded:
-        return self.shared.view("facts", subject, self.position, lambda events: events)
+        return self._view("facts", subject, lambda events: events)
 
     def area(self, name: str) -> Area:
-        return self.shared.view("area", name, self.position, Area)
+        return self._view("area", name, Area)
 
     def runs(self) -> Runs:
-        return self.shared.view("runs", ALL_POINTS, self.position, Runs)
+        return self._view("runs", ALL_POINTS, Runs)
 
     def vat(self, kind: str, day: date) -> Vat:
-        return next(span for span in self.shared.view("vat", kind, self.position, _vat_spans) if span.start <= day)
+        for span in self._view("vat", kind, _vat_spans):
+            if span.start <= day:
+                break
+        return span
+
+    def has_profiles(self, tariff: str) -> bool:
+        return bool(self._view("profiles", tariff, _profiles_newest_first))
 
     def profile(self, tariff: str, groups: set[str], day: date) -> Event[ProfilePublished] | None:
         """The latest in force that names any of these groups."""
-        profiles = self.shared.view("profiles", tariff, self.position, _profiles_newest_first)
+        profiles = self._view("profiles", tariff, _profiles_newest_first)
         return next((one for one in profiles if one.data.valid_from <= day and one.data.groups & groups), None)
 
     def reference_price(self, tariff: str, day: date, gas_type: str) -> Event[ReferencePricePublished]:
-        prices = self.shared.view(
-            "prices", tariff, self.position, lambda e: {p.data.key(): p for p in e.latest(ReferencePricePublished)}
-        )
+        prices = self._view("prices", tariff, lambda e: {p.data.key(): p for p in e.latest(ReferencePricePublished)})
         for kind in (gas_type, gas_type[0], None):
             if found := prices.get((month_of(day), kind)):
                 return found

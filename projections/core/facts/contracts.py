@@ -58,8 +58,15 @@ class Contract:
     def restate(self, terms: list[Terms]) -> None:
         self.terms, self._known = terms, []
 
+    @property
+    def is_monthly(self) -> bool:
+        return "readings" not in [terms.fields.cycle for terms in self.terms]
+
     def terms_on(self, day: date) -> Terms:
-        return next(terms for terms in self.terms if day < terms.end)
+        for terms in self.terms:
+            if day < terms.end:
+                break
+        return terms
 
     def tenure(self, day: date) -> tuple[date, date]:
         """The days around this one on which the contract has the same customer."""
@@ -158,7 +165,7 @@ class Contract:
 
     def periods(self, reading_days: Sequence[date], after: date = EARLIEST) -> Iterator[tuple[date, date]]:
         """Every period that ends after a day, due or not. `reading_days` are the operator's, in order."""
-        monthly = all(terms.fields.cycle != "readings" for terms in self.terms)
+        monthly = self.is_monthly
         start = max(self.start, month_of(after)) if monthly else self._a_start_by(after, reading_days)
         breaks = self._breaks()
         while start < self.end:

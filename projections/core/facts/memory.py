@@ -29,6 +29,7 @@ class Memory:
     readings_from: date = EARLIEST
     recordings_from: date = EARLIEST
     recorders: Sequence[str] = ()
+    spellings: Sequence[str] = ()  # of the meters, as their first readings have them
     balances: Mapping[str, int] = field(default_factory=dict)
     values: Remembered = field(default_factory=dict)
     # Estimates that used later measurements: the first day estimated, and the end of what they looked at.

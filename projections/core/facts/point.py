@@ -10,7 +10,14 @@ from events.envelope import AnyEvent, Event
 from events.payloads.base import Payload
 from events.payloads.contracts import ContractFields
 from events.payloads.incidents import RestrictionImposed, StandardMissed
-from events.payloads.metering import MeterFaulted, MeterRead, MeterRecorded, RegisterState, VerificationExpired
+from events.payloads.metering import (
+    MeterFaulted,
+    MeterRead,
+    MeterRecorded,
+    RegisterState,
+    VerificationExpired,
+    meter_number,
+)
 from events.payloads.one_offs import ConnectionAgreed, IllegalOfftakeFound, OneOff
 from events.payloads.operations import BillingRun
 from events.payloads.publications import KWH_PER_MJ
@@ -120,7 +127,8 @@ class Point:
         return run.data.through if run else EARLIEST
 
     def _run_at(self, position: int) -> Event[BillingRun] | None:
-        run = self.catalog.shared.at(position).runs().furthest_after(self.known_since)
+        catalog = self.catalog if position == self.catalog.position else self.catalog.shared.at(position)
+        run = catalog.runs().furthest_after(self.known_since)
         for own in self.facts.stated(BillingRun):
             if own.position <= position and (run is None or own.data.through > run.data.through):
                 run = own
@@ -141,7 +149,11 @@ class Point:
 
     @cached_property
     def chains(self) -> list[Chain]:
-        return chains_of(self.facts, self.recorders, self._check_allowance, self._register)
+        chains = chains_of(self.facts, self.recorders, self._check_allowance, self._register)
+        if first := {meter_number(name): name for name in self.memory.spellings}:
+            for chain in chains:
+                chain.meters = {first.get(meter_number(name), name): days for name, days in chain.meters.items()}
+        return chains
 
     @cached_property
     def has_plain_meters(self) -> bool:

@@ -24,24 +24,27 @@ class Reach(NamedTuple):
     """The first day that some events can change, for each way in which a bill depends on them.
 
     A large customer takes a calorific value by its month, and a small one by the day on which it was published.
+    A forecast and a group take the readings up to a day, whatever comes later.
     """
 
     volumes: date = LATEST
     rates: date = LATEST
     values_by_month: date = LATEST
     values_by_publication: date = LATEST
+    readings_by_day: date = LATEST
 
     def joined(self, other: "Reach") -> "Reach":
         return Reach(*map(min, self, other))
 
 
 class Horizon(NamedTuple):
-    """The days before which lies all that some bills depend on, in the same four ways."""
+    """The days before which lies all that some bills depend on, in the same ways."""
 
     volumes: date = EARLIEST
     rates: date = EARLIEST
     values_by_month: date = EARLIEST
     values_by_publication: date = EARLIEST
+    readings_by_day: date = EARLIEST
 
     def joined(self, other: "Horizon") -> "Horizon":
         return Horizon(*map(max, self, other))
@@ -51,7 +54,7 @@ class Horizon(NamedTuple):
 
 
 NOTHING = Reach()
-EVERYTHING = Reach(EARLIEST, EARLIEST, EARLIEST, EARLIEST)
+EVERYTHING = Reach(*Horizon())
 
 
 def reach_of_shared(event: AnyEvent, earlier: Sequence[AnyEvent], bonus_below: Exact) -> Reach:

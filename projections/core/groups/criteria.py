@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from functools import lru_cache
 from itertools import pairwise
 
 from events.envelope import AnyEvent
@@ -25,6 +26,7 @@ from projections.core.facts.contracts import Contract
 from projections.core.facts.point import NOMINAL_KWH_PER_M3, Citations, Point
 from projections.core.facts.recordings import Evidence
 from projections.core.facts.succession import with_history
+from projections.core.groups.supply import Supply, rows_for
 from projections.core.holds import Hold
 from projections.core.volumes.allocation import rivals
 from projections.core.volumes.estimates import Estimator, sum_over_chains
@@ -34,10 +36,13 @@ _YEAR_HOURS = 8760
 EVENTS_CITED = 4
 
 
-def _yearly(first: date, until: date) -> Iterator[date]:
+@lru_cache(maxsize=8192)
+def _yearly(first: date, until: date) -> tuple[date, ...]:
+    days = []
     while first <= until:
-        yield first
+        days.append(first)
         first = add_months(first, 12)
+    return tuple(days)
 
 
 def total_capacity(point: Point, contract: Contract, day: date) -> Exact:
@@ -58,7 +63,6 @@ class Profile:
     rule: Qualification
     evidence: Evidence = field(default_factory=dict)
     _annual: dict[date, Exact | None] = field(default_factory=dict)
-    _capacities: dict[date, list[Exact]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.contract = with_history(self.contract)
@@ -74,6 +78,8 @@ class Profile:
             for day in sorted(self._qualifying_days()):
                 if len(anchors) == 1 or (day - anchors[-1][0]).days >= self.rule.shortest_history_days:
                     anchors.append((day, next_month(day)))
+        if len(anchors) == 1:
+            return list(_yearly(anchors[0][1], until))
         # Each anchor's years follow one another until the next anchor.
         ends = [*(min(day, until) for day, _ in anchors[1:]), until]
         return sorted({day for (_, first), end in zip(anchors, ends, strict=True) for day in _yearly(first, end)})
@@ -130,27 +136,31 @@ class Profile:
 
     def misfits(self, row: Criteria, day: date, capacity: Exact | None, assume: bool) -> Iterator[str]:
         """How the contract misses a row. With `assume`, an unstated gas is E and an unstated pressure is low."""
+        supply = self._supply(day, capacity)
+        yield from supply.misfits(row, assume)
+        yield from self._misfits_of_use(row, day, supply.capacity_for(row), assume)
+
+    def fitting(self, day: date, capacity: Exact | None) -> list[Criteria]:
+        """The rows that the contract does not miss, with what is unstated assumed."""
+        supply = self._supply(day, capacity)
+        rows = rows_for(self.rule, supply)
+        return [row for row in rows if not any(self._misfits_of_use(row, day, supply.capacity_for(row), assume=True))]
+
+    def _supply(self, day: date, capacity: Exact | None) -> Supply:
         conditions = self.contract.on(day)
         fields, limit = conditions.fields, conditions.network.periods.small_up_to
-        if (capacities := self._capacities.get(day)) is None:
-            capacities = [other.terms_on(day).fields.capacity or 0 for other in rivals(self.point, self.contract, day)]
-            self._capacities[day] = capacities
-        several = len(capacities) > 1 and min(capacities) > limit
-        if several and row.several_contracts is not None:
-            capacity = sum(capacities)
-        if (fields.gas_type or ("E" if assume else row.gas_type)) != row.gas_type:
-            yield f"gas type {fields.gas_type or 'E'}"
-        if row.region and (assume or fields.region) and fields.region != row.region:
-            yield f"region {fields.region}"
-        if row.prepaid and assume and not fields.prepaid:
-            yield "no prepaid meter"
-        if row.capacity and not row.capacity.holds(capacity or limit):
-            yield f"capacity {decimal(capacity)}" if capacity else "no capacity given"
-        pressure = fields.pressure_kpa
-        if row.pressure_kpa and (assume or pressure is not None) and not row.pressure_kpa.holds(pressure or 0):
-            yield f"pressure {decimal(pressure or 0)} kPa"
-        if row.several_contracts is not None and row.several_contracts != several:
-            yield "several contracts at the point" if several else "one contract at the point"
+        capacities = [other.terms_on(day).fields.capacity or 0 for other in rivals(self.point, self.contract, day)]
+        return Supply(
+            gas_type=fields.gas_type,
+            region=fields.region,
+            prepaid=bool(fields.prepaid),
+            pressure_kpa=fields.pressure_kpa,
+            capacity=capacity,
+            small_up_to=limit,
+            shared_capacity=sum(capacities) if len(capacities) > 1 and min(capacities) > limit else None,
+        )
+
+    def _misfits_of_use(self, row: Criteria, day: date, capacity: Exact | None, assume: bool) -> Iterator[str]:
         if row.annual_m3:
             annual = self.annual_m3(day)
             if assume if annual is None else not row.annual_m3.holds(annual):

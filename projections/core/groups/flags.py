@@ -106,6 +106,8 @@ def _above_maximum(conditions: Conditions) -> Iterator[tuple[str, str]]:
 
 def _capacity_changes(point: Point, contract: Contract) -> Iterator[Notice]:
     """Of the point's capacity, so a change of seller, whole or partial, shortens no waiting time."""
+    if len(point.contracts) == len(contract.terms) == 1:
+        return
     history, own_days = with_history(contract), {contract.start, *(terms.start for terms in contract.terms)}
     days = {day for other in point.contracts for day in (other.start, *(terms.start for terms in other.terms))}
     last: tuple[date, bool] | None = None

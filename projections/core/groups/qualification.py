@@ -77,8 +77,9 @@ class Qualifier:
         """The contract with every group named. Each change of group leaves a notice."""
         record, stated_on = self._record, self.contract.terms_on
         found = [decision.applied_to(stated_on(decision.start)) for decision in record.decisions()]
-        self._standing, self._outgrown = record.standings()
-        days = self._decision_days()
+        self._outgrown = record.outgrown()
+        if days := self._decision_days():
+            self._standing = record.standings()
         for day in days:
             decision = self._decide(day)
             terms = decision.applied_to(stated_on(day))
@@ -170,7 +171,7 @@ class Qualifier:
         if (rule := stage.rules.qualification) is None:
             return None
         profile, fields = self._profile(rule), self.contract.terms_on(day).fields
-        fitting = [row for row in rule.criteria if not any(profile.misfits(row, day, capacity, assume=True))]
+        fitting = profile.fitting(day, capacity)
         for event in self._declarations:
             if event.data.group and self._effective(rule, event) == day:
                 self._consider(standing, stage, event, fitting, day)

@@ -61,7 +61,7 @@ class Record:
         self._places: dict[
             tuple[str, int], list[int]
         ] = {}  # by side and row: a day of its tariff, and its number there
-        self._last: list[Any] = []
+        self._last: list[Any] = next(reversed(point.memory.before(self._standings)), [])
 
     def decisions(self) -> list[Decision]:
         return [
@@ -74,18 +74,19 @@ class Record:
         value = [one.start.toordinal(), one.groups, capacity, one.problem, self._point.citations(one.events)]
         self._point.memory.remember(f"{self._decisions}{one.start}", one.start + DAY, value)
 
-    def standings(self) -> tuple[dict[str, Standing], Outgrown | None]:
+    def standings(self) -> dict[str, Standing]:
         """On the eve of the checkpoint."""
-        if not (noted := self._point.memory.before(self._standings)):
-            return {side: Standing() for side in SIDES}, None
-        *sides, outgrown = self._last = noted[-1]
-        standings = {side: self._standing(side, *one) for side, one in zip(SIDES, sides, strict=True)}
-        if outgrown is None:
-            return standings, None
+        if not self._last:
+            return {side: Standing() for side in SIDES}
+        return {side: self._standing(side, *one) for side, one in zip(SIDES, self._last, strict=False)}
+
+    def outgrown(self) -> Outgrown | None:
+        if not (self._last and (outgrown := self._last[-1])):
+            return None
         since = date.fromordinal(outgrown[0])
         rule = self._contract.on(since).rules.qualification
         assert rule
-        return standings, Outgrown(since, rule, self._point.cited(outgrown[1]))
+        return Outgrown(since, rule, self._point.cited(outgrown[1]))
 
     def note_standings(self, day: date, standings: dict[str, Standing], outgrown: Outgrown | None) -> None:
         cite = self._point.citations

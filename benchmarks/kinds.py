@@ -39,7 +39,7 @@ def _steps(cohort: list[Customer], since: date, until: date) -> Iterator[Step]:
 
 def _lives(kind: str, points: int) -> Iterator[tuple[int | None, list[Step]]]:
     """The timed years day by day, with their lengths of history, and the time between them at once."""
-    count = points // 25 if kind == PLANT else points
+    count = points // 10 if kind == PLANT else points
     cohort = [Customer(number * AREAS, kind, _START, variety=6) for number in range(count)]  # all in one area
     reached = customers.add_months(_START, -1)
     yield None, [list(customers.tariffs())]
@@ -59,7 +59,7 @@ async def _work_off(rig: Rig, cache: SharedCache) -> None:
             pass
 
 
-async def in_the_service(rig: Rig, kind: str, points: int = 200) -> dict[int, float]:
+async def in_the_service(rig: Rig, kind: str, points: int = 100) -> dict[int, float]:
     """Milliseconds of one worker and PostgreSQL, with every pass that issues nothing."""
     found, cache, bills = {}, SharedCache(), "SELECT count(*) FROM book_entries"
     gc.set_threshold(50_000, 10, 10)  # as in `gasbill serve`

@@ -62,7 +62,8 @@ class Clock:
         for slot in slots:
             stated = length if slot.hour.length is None else -(-slot.hour.length // 5) * 5
             changes = _hours_of(slot.day, False) != 24 or _hours_of(slot.day, True) != 24
-            if 60 % length or length < 5 or (stated != length and not (changes and (stated - length) % 60 == 0)):
+            has_that_length = stated == length or (changes and (stated - length) % 60 == 0)
+            if 60 % length or length < 5 or not has_that_length:
                 cause = "the intervals must all be one hour long, or one even part of an hour"
                 raise self.sheet.refused(slot.row, self.column, cause)
         return length

@@ -62,8 +62,9 @@ class Instalments:
             return
         rule: Advances = stage.rules.advances
         days = plan.data.every_days or None
-        if days and (days < rule.shortest_days or (rule.small_monthly and conditions.small and days < 31)):
-            days = None if rule.small_monthly and conditions.small else rule.shortest_days
+        at_most_monthly = rule.small_monthly and conditions.small
+        if days and days < max(rule.shortest_days, 31 if at_most_monthly else 0):
+            days = None if at_most_monthly else rule.shortest_days
             allowed = f"every {days} days" if days else "monthly"
             message = f"Instalments every {plan.data.every_days} days are too frequent, so they are issued {allowed}."
             self._flag(plan, start, "advances_too_frequent", message, rule.clause)
@@ -94,7 +95,16 @@ class Instalments:
         evidence: Evidence = {plan: None}
         bill = document_key(point.name, "advance", contract.name, start)
         span = contract.day_start(start), contract.day_start(end)
-        draft = Draft(bill, "advance", contract.name, contract.on(start).fields.customer, start, end, *span)
+        draft = Draft(
+            bill,
+            "advance",
+            contract=contract.name,
+            customer=contract.on(start).fields.customer,
+            start=start,
+            end=end,
+            begins=span[0],
+            ends=span[1],
+        )
         fixed = plan.data.method == "fixed"
         draft.forecast_on = max(plan.data.start, contract.tenure(start)[0]) if fixed else made_on
         if fixed:
@@ -188,9 +198,19 @@ def _set_off(instalment: Draft, tariff: str, clause: str) -> Iterator[Line]:
         amount = f"{money(net)} zł"
         formula = f"−{amount} billed in advance as {instalment.bill}"
         yield Line(
-            "advance_set_off", -net, percent, tariff, clause, instalment.begins, instalment.ends,
-            1, "instalment", amount, formula, tuple(instalment.events)[:1],
-        )  # fmt: skip
+            "advance_set_off",
+            -net,
+            vat_percent=percent,
+            tariff=tariff,
+            clause=clause,
+            begins=instalment.begins,
+            ends=instalment.ends,
+            quantity=1,
+            unit="instalment",
+            rate=amount,
+            formula=formula,
+            events=tuple(instalment.events)[:1],
+        )
 
 
 def _pay(draft: Draft, balance: int, carries_debt: bool, carries_credit: bool) -> int:

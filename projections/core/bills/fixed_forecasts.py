@@ -13,7 +13,7 @@ from projections.core.calendar import first_of_month_from, whole_months
 from projections.core.charges import recurring
 from projections.core.drafts import Line
 from projections.core.exact import exact_of, ratio, rounded
-from projections.core.facts.catalog import Factor, to_wk
+from projections.core.facts.areas import Factor, to_wk
 from projections.core.facts.conditions import RateName
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import NOMINAL_KWH_PER_M3, Citations, Point
@@ -74,4 +74,4 @@ def _whole_months(period: Forecast, name: RateName) -> Iterator[Line]:
     if months and (price := conditions.prices(period.start)[name]) and price.rate.per == "month":
         net, span = rounded(months, price.rate.grosz), (period.begins, period.ends)
         formula = f"{months} month × {price.rate.text}"
-        yield period.line(_FEES[name], net, conditions, price, span, months, "month", formula)
+        yield period.line(_FEES[name], net, conditions, price, span, quantity=months, unit="month", formula=formula)

@@ -6,7 +6,7 @@ from events.payloads.contracts import AdvancesAgreed
 from events.values import Exact
 from projections.core.calendar import DAY, add_months
 from projections.core.exact import ratio, spread
-from projections.core.facts.catalog import Factor, to_wk
+from projections.core.facts.areas import Factor, to_wk
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import NOMINAL_KWH_PER_M3, Point
 from projections.core.facts.recordings import Evidence

@@ -50,7 +50,16 @@ def one_off_draft(point: Point, event: OneOffEvent, contracts: list[Contract]) -
     )
     # The date is part of the key, so a bill never moves: a corrected date cancels it and issues another.
     bill = document_key(point.name, event.type.partition(".")[0], data.ref, data.on)
-    draft = Draft(bill, "one_off", contract.name if contract else None, customer, data.on, data.on, instant, instant)
+    draft = Draft(
+        bill,
+        "one_off",
+        contract=contract.name if contract else None,
+        customer=customer,
+        start=data.on,
+        end=data.on,
+        begins=instant,
+        ends=instant,
+    )
     draft.events = (event, *(conditions.terms.events if conditions else ()))
     try:
         if isinstance(data, StandardMissed):

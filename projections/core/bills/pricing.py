@@ -20,7 +20,16 @@ def period_draft(point: Point, contract: Contract, start: date, end: date) -> Dr
     period = Period(point, contract, start, end)
     customer = period.parts[0][2].fields.customer
     bill = document_key(point.name, contract.name, start)
-    draft = Draft(bill, "period", contract.name, customer, start, end, period.begins, period.ends)
+    draft = Draft(
+        bill,
+        "period",
+        contract=contract.name,
+        customer=customer,
+        start=start,
+        end=end,
+        begins=period.begins,
+        ends=period.ends,
+    )
     try:
         # In this order, so that a hold names the most basic thing that is missing.
         for first, _, conditions in period.parts:

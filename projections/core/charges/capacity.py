@@ -105,7 +105,15 @@ def overrun(period: Period) -> Iterator[Line]:
             formula = f"{decimal(excess)} {rate.per} over × {hours} h × {decimal(rule.multiple)} × {rate.text}"
             price, unit = coefficient.applied_to(by_rule(price, part.first, rule.clause)), f"({rate.per})·h"
             yield period.line(
-                "overrun", net, part.first, price, span, excess * hours, unit, formula + coefficient.text, evidence
+                "overrun",
+                net,
+                part.first,
+                price,
+                span,
+                quantity=excess * hours,
+                unit=unit,
+                formula=formula + coefficient.text,
+                events=evidence,
             )
 
 

@@ -96,7 +96,15 @@ def _bonus(period: Period, outage: _Outage, begins: int, ends: int, refunded: di
             cited, span = by_rule(piece.price, conditions, clause), (piece.begins, piece.ends)
             formula = f"−{text} × {fee_text}"
             yield period.line(
-                "interruption_bonus", net, conditions, cited, span, share, "month", formula, outage.evidence
+                "interruption_bonus",
+                net,
+                conditions,
+                cited,
+                span,
+                quantity=share,
+                unit="month",
+                formula=formula,
+                events=outage.evidence,
             )
 
 

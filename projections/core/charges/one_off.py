@@ -47,7 +47,20 @@ class Occasion(Generic[Data]):
         evidence: tuple[AnyEvent, ...] = (self.event, *stage.rule_events, *events, *([vat.event] if vat.event else []))
         rate = rate or f"{zloty(amount_zl)} zł"
         net, at = rounded(amount_zl, 100), self.instant
-        return Line(charge, net, vat.percent, stage.tariff, clause, at, at, quantity, unit, rate, formula, evidence)
+        return Line(
+            charge,
+            net,
+            vat_percent=vat.percent,
+            tariff=stage.tariff,
+            clause=clause,
+            begins=at,
+            ends=at,
+            quantity=quantity,
+            unit=unit,
+            rate=rate,
+            formula=formula,
+            events=evidence,
+        )
 
     def unpriced(self, what: str, section: str) -> Hold:
         return Hold(

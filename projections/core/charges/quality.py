@@ -10,7 +10,7 @@ from events.values import Exact
 from projections.core.calendar import DAY, HOUR, month_of, month_pieces
 from projections.core.drafts import Flag, Line
 from projections.core.exact import decimal, ratio, rounded
-from projections.core.facts.catalog import to_wk
+from projections.core.facts.areas import to_wk
 from projections.core.facts.conditions import Price
 from projections.core.facts.recordings import Evidence
 from projections.core.facts.succession import supply_span
@@ -94,7 +94,9 @@ def _line(
     price = Price(rate, network.tariff, shortfall.clause, (published, *network.rule_events))
     net = -rounded(kwh, shortfall.multiple, rate.grosz, shortfall.degree)
     formula = f"−{decimal(kwh)} kWh × {decimal(shortfall.multiple)} × {rate.text} × {shortfall.text}"
-    return period.line("quality_bonus", net, conditions, price, span, kwh, "kWh", formula, evidence)
+    return period.line(
+        "quality_bonus", net, conditions, price, span, quantity=kwh, unit="kWh", formula=formula, events=evidence
+    )
 
 
 def _shortfall(rule: Quality, parameter: str, value: Exact, day: date) -> _Shortfall | None:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
-from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -12,12 +11,13 @@ from events.payloads.contracts import ResaleDeclared
 from events.payloads.publications import KWH_PER_MJ
 from events.tariff import PriceCorrection
 from events.values import Exact, Rate
-from projections.core.calendar import DAY, days_in_month, hours_between, month_of, month_pieces, next_month
+from projections.core.calendar import hours_between, month_of, month_pieces
 from projections.core.charges.capacity import short_term
+from projections.core.charges.months import months_between, months_sold
 from projections.core.drafts import Line
 from projections.core.exact import decimal, ratio, rounded, spelled
 from projections.core.facts.conditions import Conditions, Price, RateName
-from projections.core.facts.contracts import Contract, Part
+from projections.core.facts.contracts import Part
 from projections.core.holds import Hold
 from projections.core.volumes.conversion import month_value
 from projections.core.volumes.period import Period, Run, runs
@@ -64,7 +64,9 @@ def _volume_line(period: Period, charge: str, run: Run[Any], price: Price, quant
     events = (*period.gauge.evidence, *(period.factor().events if rate.per == "kWh" else ()))
     net, span = rounded(quantity, rate.grosz), period.span(run.start, run.end)
     formula = f"{decimal(quantity)} {rate.per} × {rate.text}"
-    return period.line(charge, net, run.first, price, span, quantity, rate.per, formula, events)
+    return period.line(
+        charge, net, run.first, price, span, quantity=quantity, unit=rate.per, formula=formula, events=events
+    )
 
 
 def distribution_variable(period: Period) -> Iterator[Line]:
@@ -160,35 +162,20 @@ def monthly_fees(period: Period, name: RateName, start: date, end: date) -> Iter
     for part in runs(parts, lambda day, conditions: rate_of(conditions, name, day)):
         if not (part.key and part.key.per == "month" and (price := price_of(part, name))):
             continue
-        is_whole = name != "subscription" or _is_sold_throughout(contract, part.start, part.end)
-        months, text = _months(part.start, part.end) if is_whole else _months_sold(contract, part.start, part.end)
+        days = part.start, part.end
+        months, text = months_sold(contract, *days) if name == "subscription" else months_between(*days)
         charge = "subscription" if name == "subscription" else "distribution_fixed"
         net, span = rounded(months, part.key.grosz), period.span(part.start, part.end)
-        yield period.line(charge, net, part.first, price, span, months, "month", f"{text} month × {part.key.text}")
-
-
-@lru_cache(maxsize=8192)
-def _months(start: date, end: date) -> tuple[Exact, str]:
-    """Many bills share their days."""
-    return _added([((last - first).days, days_in_month(first)) for first, last in month_pieces(start, end)])
-
-
-def _months_sold(contract: Contract, start: date, end: date) -> tuple[Exact, str]:
-    return _added([((last - first).days, _days_sold(contract, first)) for first, last in month_pieces(start, end)])
-
-
-def _added(pieces: list[tuple[int, int]]) -> tuple[Exact, str]:
-    """So many days out of so many in each month, as a number of months and as a formula."""
-    shares = [(days, of) for days, of in pieces if days != of]
-    whole = len(pieces) - len(shares)
-    terms = [str(whole)] * bool(whole) + [f"{days}/{of}" for days, of in shares]
-    return whole + sum(ratio(*share) for share in shares), terms[0] if len(terms) == 1 else f"({' + '.join(terms)})"
-
-
-def _is_sold_throughout(contract: Contract, start: date, end: date) -> bool:
-    """To one customer, on every day of these months."""
-    opens, closes = contract.tenure(start)
-    return opens <= month_of(start) and next_month(end - DAY) <= closes and all(t.fields.sale for t in contract.terms)
+        yield period.line(
+            charge,
+            net,
+            part.first,
+            price,
+            span,
+            quantity=months,
+            unit="month",
+            formula=f"{text} month × {part.key.text}",
+        )
 
 
 def _changes_by_days(period: Period, months: list[Part]) -> bool:
@@ -209,18 +196,9 @@ def _subscription_by_days(period: Period, count: int) -> Iterator[Line]:
             days, of = (part.end - part.start).days, (period.end - period.start).days
             months, formula = ratio(count * days, of), f"{count} month × {days}/{of} × {price.rate.text}"
             net, span = rounded(months, price.rate.grosz), period.span(part.start, part.end)
-            yield period.line("subscription", net, part.first, price, span, months, "month", formula)
-
-
-def _days_sold(contract: Contract, day: date) -> int:
-    """The days of a month on which its customer buys gas. One whole subscription is shared among them."""
-    opens, closes = contract.tenure(day)
-    start, end = max(opens, month_of(day)), min(closes, next_month(day))
-    return sum(
-        (min(end, terms.end) - max(start, terms.start)).days
-        for terms in contract.terms
-        if terms.fields.sale and terms.start < end and start < terms.end
-    )
+            yield period.line(
+                "subscription", net, part.first, price, span, quantity=months, unit="month", formula=formula
+            )
 
 
 def capacity_fee(period: Period) -> Iterator[Line]:
@@ -242,5 +220,12 @@ def capacity_fee(period: Period) -> Iterator[Line]:
             formula = f"{decimal(capacity)} {rate.per} × {hours} h × {rate.text}{coefficient.text}"
             price = coefficient.applied_to(price)
             yield period.line(
-                "distribution_fixed", net, part.first, price, span, capacity * hours, f"({rate.per})·h", formula
+                "distribution_fixed",
+                net,
+                part.first,
+                price,
+                span,
+                quantity=capacity * hours,
+                unit=f"({rate.per})·h",
+                formula=formula,
             )

@@ -162,7 +162,17 @@ def _bonuses(period: Period, part: Run[Hashable], touching: list[Judged]) -> Ite
         clause = rule.clause if one.event.data.cause in rule.listed_causes else rule.other_causes_clause
         cited = coefficient.applied_to(by_rule(price, conditions, clause))
         net = -rounded(quantity, rate.grosz, coefficient.value)
-        yield period.line("restriction_bonus", net, conditions, cited, span, quantity, unit, formula, one.evidence)
+        yield period.line(
+            "restriction_bonus",
+            net,
+            conditions,
+            cited,
+            span,
+            quantity=quantity,
+            unit=unit,
+            formula=formula,
+            events=one.evidence,
+        )
 
 
 def _penalties(period: Period, part: Run[Hashable], touching: list[Judged]) -> Iterator[Line]:
@@ -192,5 +202,13 @@ def _penalties(period: Period, part: Run[Hashable], touching: list[Judged]) -> I
         formula = f"{spelled(one.excess)} {rate.per} over × {spelled(hours)} h × {decimal(rule.multiple)} × {rate.text}"
         net = rounded(quantity, rule.multiple, rate.grosz)
         yield period.line(
-            "restriction_penalty", net, conditions, cited, span, quantity, f"({rate.per})·h", formula, one.evidence
+            "restriction_penalty",
+            net,
+            conditions,
+            cited,
+            span,
+            quantity=quantity,
+            unit=f"({rate.per})·h",
+            formula=formula,
+            events=one.evidence,
         )

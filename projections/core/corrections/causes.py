@@ -57,13 +57,14 @@ class Causes:
         before = self._earlier[entry.seen].get(entry.bill, {})
         identities = {identity(event) for event in before}
         keys = {(event.type, key) for event in before if (key := event.data.key()) is not None}
-        return [
-            event
-            for event in unused
-            if (event.type, event.data.key()) in keys
-            or (isinstance(event.data, EventRetracted) and target(cast(Event[EventRetracted], event)) in identities)
-            or (entry.kind != "one_off" and event.type == "contract.ended" and _concerns(event, entry))
-        ]
+
+        def displaces(event: AnyEvent) -> bool:
+            if isinstance(event.data, EventRetracted):
+                return target(cast(Event[EventRetracted], event)) in identities
+            ends_its_contract = event.type == "contract.ended" and _concerns(event, entry)
+            return (event.type, event.data.key()) in keys or (ends_its_contract and entry.kind != "one_off")
+
+        return list(filter(displaces, unused))
 
 
 def _concerns(event: AnyEvent, entry: Entry) -> bool:

@@ -72,7 +72,7 @@ class Checkpoints:
             if (form, left_at) != (FORMAT, seen):
                 return None
             return cls([_checkpoint(*one) for one in days], values, spellings, *map(date.fromordinal, bounds))
-        except (ValueError, TypeError):
+        except (ValueError, TypeError, OverflowError):
             return None
 
 

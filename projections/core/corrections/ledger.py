@@ -53,8 +53,16 @@ class Entry:
 
     def blank(self) -> Draft:
         """The same bill with no lines."""
-        days, instants = (self.starts_on, self.ends_on), (self.begins, self.ends)
-        return Draft(self.bill, self.kind, self.contract, self.customer, *days, *instants)
+        return Draft(
+            self.bill,
+            self.kind,
+            contract=self.contract,
+            customer=self.customer,
+            start=self.starts_on,
+            end=self.ends_on,
+            begins=self.begins,
+            ends=self.ends,
+        )
 
     def versions(self) -> list[Version]:
         parts = (version.split("/") for version in self.history.split())
@@ -89,11 +97,22 @@ def entry_after(entry: Entry | None, document: Json) -> Entry:
         return replace(entry, hold=data["reason"], hold_message=data["message"], announced=announced)
     seen = data["log_position"]
     return Entry(
-        data["bill"], data["kind"], starts_on, ends_on, data["version"], data["digest"],
-        grosz_of(data["net"]), grosz_of(data["vat"]), entry.first_seen if entry and entry.version else seen, seen,
-        data["contract"], data["customer"], begins, ends,
+        data["bill"],
+        data["kind"],
+        starts_on,
+        ends_on,
+        version=data["version"],
+        digest=data["digest"],
+        net=grosz_of(data["net"]),
+        vat=grosz_of(data["vat"]),
+        first_seen=entry.first_seen if entry and entry.version else seen,
+        seen=seen,
+        contract=data["contract"],
+        customer=data["customer"],
+        begins=begins,
+        ends=ends,
         history=f"{entry.history} {_version(data)}" if entry and entry.history else _version(data),
-    )  # fmt: skip
+    )
 
 
 def _version(data: Json) -> str:

@@ -176,15 +176,16 @@ class _Limit:
                     Line(
                         "correction_limit",
                         -amount,
-                        vat,
-                        tariff,
-                        rule.clause,
-                        *span,
-                        1,
-                        "item",
-                        rate,
-                        formula,
-                        waiver.errors,
+                        vat_percent=vat,
+                        tariff=tariff,
+                        clause=rule.clause,
+                        begins=span[0],
+                        ends=span[1],
+                        quantity=1,
+                        unit="item",
+                        rate=rate,
+                        formula=formula,
+                        events=waiver.errors,
                     )
                 )
         draft.lines += lines

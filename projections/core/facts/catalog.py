@@ -4,15 +4,13 @@ from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import date
-from functools import lru_cache, reduce
-from itertools import islice
+from functools import reduce
 from typing import Any, TypeVar, cast
 
 from events.bundled import DEFAULT_RULES_TARIFF
 from events.envelope import BUNDLED_SOURCE, AnyEvent, Event
 from events.payloads.operations import ALL_POINTS, BillingRun, EventRetracted
 from events.payloads.publications import (
-    CalorificValuePublished,
     ProfilePublished,
     ReferencePricePublished,
     TariffAmended,
@@ -21,57 +19,17 @@ from events.payloads.publications import (
 )
 from events.values import Exact
 from projections.core.calendar import EARLIEST, LATEST, month_of
-from projections.core.exact import ratio, rounded
+from projections.core.exact import ratio
+from projections.core.facts.areas import Area, Factor, to_wk
 from projections.core.facts.reach import NOTHING, Reach, reach_of_shared
 from projections.core.facts.statements import Folded
 from projections.core.facts.tariffs import Tariff
 from projections.core.holds import Hold
 
+__all__ = ["VAT_SUBJECTS", "Area", "Catalog", "Factor", "Runs", "SharedFacts", "Vat", "to_wk"]
 View = TypeVar("View")
 VAT_SUBJECTS = ("gas", "standard")
-_ABOVE_ANY_VALUE = 100  # kWh/m³
 _ROUNDING = ratio(1, 1000)  # of a Wk
-
-
-@dataclass(frozen=True, slots=True)
-class Factor:
-    """A conversion factor Wk in kWh/m³, and the events behind it."""
-
-    value: Exact
-    events: tuple[AnyEvent, ...]
-
-
-def to_wk(kwh_per_m3: Exact) -> Exact:
-    return ratio(rounded(kwh_per_m3, 1000), 1000)
-
-
-@lru_cache(maxsize=8192)
-def _mean_of(values: tuple[Event[CalorificValuePublished], ...]) -> Factor | None:
-    """Most days share their latest values, and a new month's `Area` its old ones."""
-    total = sum(event.data.in_kwh() for event in values)
-    return Factor(to_wk(ratio(total, len(values))), values) if values else None
-
-
-class Area:
-    def __init__(self, events: Folded) -> None:
-        self.months = {event.data.month: event for event in events.latest(CalorificValuePublished)}
-        self._factors = {month: cast(Factor, _mean_of((event,))) for month, event in self.months.items()}
-        self.lowest = min((factor.value for factor in self._factors.values()), default=_ABOVE_ANY_VALUE)
-        # A correction changes a month's value, not the day since which the month has had one.
-        self._known_on: dict[date, date] = {}
-        for data in (event.data for event in events.stated(CalorificValuePublished)):
-            self._known_on[data.month] = min(data.known_on(), self._known_on.get(data.month, LATEST))
-        self._newest_first = [self.months[month] for month in sorted(self.months, reverse=True)]
-        self._means: dict[tuple[int, date], Factor | None] = {}
-
-    def mean_of_latest(self, count: int, published_by: date) -> Factor | None:
-        if (count, published_by) not in self._means:
-            known = (event for event in self._newest_first if self._known_on[event.data.month] <= published_by)
-            self._means[count, published_by] = _mean_of(tuple(islice(known, count)))
-        return self._means[count, published_by]
-
-    def of_month(self, month: date) -> Factor | None:
-        return self._factors.get(month)
 
 
 class Runs:

@@ -10,6 +10,7 @@ from events.payloads.operations import BillingRun, EventRetracted
 from events.payloads.publications import (
     CalorificValuePublished,
     ProfilePublished,
+    Publication,
     ReferencePricePublished,
     TariffAmended,
     TariffPublished,
@@ -80,7 +81,7 @@ def reach_of_shared(event: AnyEvent, earlier: Sequence[AnyEvent], bonus_below: E
             return EVERYTHING
     if isinstance(data, TariffPublished | TariffAmended | VatRatePublished):
         return Reach(rates=month_of(data.valid_from))  # a monthly fee is charged with the period that holds its 1st
-    return NOTHING
+    return EVERYTHING if isinstance(data, Publication) else NOTHING
 
 
 def _of_calorific_value(data: CalorificValuePublished, earlier: Folded, bonus_below: Exact) -> Reach:

@@ -11,7 +11,7 @@ from events.payloads.publications import KWH_PER_MJ
 from events.values import Exact
 from projections.core.calendar import DAY, first_of_month_from, month_of, whole_months
 from projections.core.exact import ratio
-from projections.core.facts.catalog import Factor, to_wk
+from projections.core.facts.areas import Factor, to_wk
 from projections.core.facts.contracts import Contract
 from projections.core.facts.point import Point
 from projections.core.holds import Hold

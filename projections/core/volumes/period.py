@@ -10,7 +10,7 @@ from events.values import Exact
 from projections.core.calendar import DAY, first_of_month_from, next_month
 from projections.core.drafts import Flag, Line
 from projections.core.exact import rounded
-from projections.core.facts.catalog import Factor
+from projections.core.facts.areas import Factor
 from projections.core.facts.conditions import Conditions, Price
 from projections.core.facts.contracts import Contract, Part
 from projections.core.facts.point import Point
@@ -140,15 +140,16 @@ class Period:
         return Line(
             charge,
             net,
-            vat.percent,
-            price.tariff,
-            price.clause,
-            *span,
-            quantity,
-            unit,
-            price.rate.text,
-            formula,
-            evidence,
+            vat_percent=vat.percent,
+            tariff=price.tariff,
+            clause=price.clause,
+            begins=span[0],
+            ends=span[1],
+            quantity=quantity,
+            unit=unit,
+            rate=price.rate.text,
+            formula=formula,
+            events=evidence,
         )
 
     def span(self, start: date, end: date) -> tuple[int, int]:

@@ -52,11 +52,8 @@ async def mixed(rig: Rig, figures: Figures, points: int) -> None:
 
 
 async def by_kind(figures: Figures, rig_named: Callable[[str], AbstractAsyncContextManager[Rig]]) -> None:
-    costs = {}
-    for kind in customers.KINDS:
-        async with rig_named(kind) as rig:
-            costs[kind] = await kinds.in_the_service(rig, kind)
-        costs[f"{kind}_offline"] = kinds.offline(kind)
+    costs = await kinds.in_the_service(rig_named)
+    costs |= {f"{kind}_offline": found for kind, found in (await kinds.offline()).items()}
     for name, found in costs.items():
         note(figures, **{f"{name}_{years}_ms": cost for years, cost in found.items()})
     worst = max(costs.values(), key=lambda found: found[10] / found[1])

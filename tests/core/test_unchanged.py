@@ -1,7 +1,8 @@
 """No document changes unnoticed, down to its clauses, formulas and evidence.
 
 The digests are the core's own output, so they show change, not truth. When a change is meant, and a test of its rule
-is in place, renew them with `python -m tests.core.test_unchanged`.
+is in place, renew them with `python -m tests.core.test_unchanged`. That needs a new checkpoint format, as a stored
+checkpoint holds what the old rule gave.
 """
 
 import json
@@ -13,6 +14,7 @@ from pathlib import Path
 import pytest
 
 from projections.core.book import Book
+from projections.core.corrections.checkpoints import FORMAT
 from tests.support import scenarios
 from tests.support.events import parsed
 from tests.support.population import Population
@@ -44,5 +46,21 @@ def test_a_history_gives_the_documents_that_it_gave_before(name):
     assert digests(name) == json.loads(DIGESTS.read_text())[name]
 
 
+def renewed(stored, fresh):
+    changed = [name for name in fresh if stored.get(name, fresh[name]) != fresh[name]]
+    if changed and stored["checkpoint format"] == FORMAT:
+        raise SystemExit(f"The documents of {changed[0]} changed. Raise FORMAT in corrections/checkpoints.py first.")
+    return {"checkpoint format": FORMAT} | fresh
+
+
+def test_changed_documents_are_accepted_only_with_a_new_checkpoint_format():
+    assert json.loads(DIGESTS.read_text())["checkpoint format"] == FORMAT
+    with pytest.raises(SystemExit, match="Raise FORMAT"):
+        renewed({"checkpoint format": FORMAT, "old": 1}, {"old": 2})
+    assert renewed({"checkpoint format": FORMAT - 1, "old": 1}, {"old": 2})["old"] == 2
+    assert renewed({"checkpoint format": FORMAT, "old": 1}, {"old": 1, "new": 2})["new"] == 2
+
+
 if __name__ == "__main__":
-    DIGESTS.write_text("{\n" + ",\n".join(f'"{name}": {json.dumps(digests(name))}' for name in HISTORIES) + "\n}\n")
+    found = renewed(json.loads(DIGESTS.read_text()), {name: digests(name) for name in HISTORIES})
+    DIGESTS.write_text("{\n" + ",\n".join(f'"{name}": {json.dumps(one)}' for name, one in found.items()) + "\n}\n")

@@ -76,7 +76,9 @@ class Rig:
             return
         head = await self.connection.fetchval("SELECT position FROM log_head")
         await self.produce(events, kind)
-        query = "SELECT count(*) FROM events WHERE position > $1 AND lane IN ('f', 'r', 's')"
+        # With both bounds the planner takes the index, so the polling costs the measurement little.
+        query = """SELECT count(*) FROM events
+            WHERE position > $1 AND position <= (SELECT position FROM log_head) AND lane IN ('f', 'r', 's')"""
         async with asyncio.timeout(300):
             while await self.connection.fetchval(query, head) < len(events):
                 await asyncio.sleep(0.01)

@@ -42,7 +42,7 @@ class Settings(BaseSettings):
     operator_token: SecretStr | None = None
     guard_bills: Annotated[int, Field(ge=0)] | Off = 10_000
     guard_zloty: Annotated[Decimal, Field(ge=0)] | Off = Decimal(1_000_000)
-    batch_points: int = Field(default=100, ge=1, le=5_000)
+    batch_points: int = Field(default=250, ge=1, le=5_000)
     stall_seconds: int = Field(default=30, ge=1)
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
     guard_typos: bool = True

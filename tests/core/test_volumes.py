@@ -168,3 +168,14 @@ def test_an_estimate_does_not_catch_up_when_its_method_changes():
 def test_an_estimate_from_a_mistyped_figure_is_still_implausible():
     events = household(annual_m3=1_200_000), reading("2025-01-01", 0), run("2025-02-01")
     assert reasons(*events) == {"2025-01-01": "implausible_volume"}
+
+
+def test_recordings_of_days_billed_by_the_register_give_no_mean_to_estimate_by():
+    events = (
+        household(),
+        reading("2025-01-01", 0),
+        event("meter.recorded", meter="M-1", start="2025-01-01", step="day", m3=[5] * 10),
+        event("contract.changed", contract="C-1", start="2025-02-01", hourly=True),
+        run("2025-03-01"),
+    )
+    assert reasons(*events)["2025-02-01"] == "no_reading"

@@ -222,8 +222,8 @@ class Gauge:
         if found := estimator.first_available(methods, start, end, self.evidence):
             hours = self.contract.metering_hour(end) - self.contract.metering_hour(start)
             return self._taken(estimator, found[1], start, rounded(found[0], ratio(last_hour - first_hour, hours)))
-        if recorded_until is None:
+        recent = [] if recorded_until is None else self.hours(chain, recorded_until - _RECENT_HOURS, recorded_until)
+        if not (known_hours := len(recent) - recent.count(None)):  # they may all lie on days billed by the register
             raise no_estimate(chain, start, end, "meter.recorded")
-        recent = self.hours(chain, recorded_until - _RECENT_HOURS, recorded_until)
         self._note_estimate(chain, "the mean of its last 31 recorded days")
-        return rounded(total_of(recent), ratio(last_hour - first_hour, len(recent) - recent.count(None)))
+        return rounded(total_of(recent), ratio(last_hour - first_hour, known_hours))

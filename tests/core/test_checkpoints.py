@@ -12,7 +12,7 @@ from events.parsing import parse_event
 from events.routing import is_shared
 from projections.core.attempt import Attempt
 from projections.core.book import Book
-from projections.core.corrections.checkpoints import Checkpoints
+from projections.core.corrections.checkpoints import FORMAT, Checkpoints
 from projections.core.facts.catalog import SharedFacts
 from tests.support.events import parsed
 from tests.support.long_life import LongLife
@@ -80,13 +80,17 @@ def test_the_work_of_a_year_does_not_grow_with_the_history(kind, passes):
     assert work(10) == pytest.approx(work(6), abs=1)  # reading days stray, so a year can hold one instalment more
 
 
+def left_at_7(form=FORMAT, days=b"[]"):
+    return b"[%d,7,%b,{},[],1,1,1,1]" % (form, days)
+
+
 @pytest.mark.parametrize(
-    "stored", [b"", b"\xff", b"{}", b"[1,7]", b"[1,7,[[1]],{},[],1,1,1,1]", b"[0,7,[],{},[],1,1,1,1]"]
+    "stored", [b"", b"\xff", b"{}", b"[%d,7]" % FORMAT, left_at_7(days=b"[[1]]"), left_at_7(FORMAT - 1)]
 )
 def test_checkpoints_that_cannot_be_read_are_done_without(stored):
-    assert Checkpoints.read(b"[1,7,[],{},[],1,1,1,1]", seen=7)
+    assert Checkpoints.read(left_at_7(), seen=7)
     assert Checkpoints.read(stored, seen=7) is None
 
 
 def test_checkpoints_that_another_pass_left_are_not_trusted():
-    assert Checkpoints.read(b"[1,7,[],{},[],1,1,1,1]", seen=8) is None
+    assert Checkpoints.read(left_at_7(), seen=8) is None

@@ -179,3 +179,17 @@ def test_recordings_of_days_billed_by_the_register_give_no_mean_to_estimate_by()
         run("2025-03-01"),
     )
     assert reasons(*events)["2025-02-01"] == "no_reading"
+
+
+def test_no_register_is_interpolated_across_a_recorders_days():
+    events = (
+        household(hourly=True),
+        event("contract.changed", contract="C-1", start="2025-02-01", hourly=False),
+        event("meter.recorded", meter="M-1", start="2025-01-01", step="day", m3=[2] * 31),
+        reading("2025-01-01", 0),
+        reading("2025-03-01", 590),
+        run("2025-03-01"),
+    )
+    february = [d["data"] for d in bill([*VALUES, *events]) if "lines" in d["data"]][1]
+    assert february["m3"] == "528"  # 590 − 31 × 2, where a straight line would open at 310
+    assert [(meter["opening"], meter["closing"]["m3"]) for meter in february["meters"]] == [(None, "590")]

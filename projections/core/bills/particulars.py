@@ -97,6 +97,8 @@ def _register(period: Period, chain: Chain, first: date, last: date, at_end: boo
         return _state(day, chain.last_register, _basis(chain.last))
     if period.gauge.has_recorder(first, last):
         return None
+    if stretch and period.gauge.has_recorder(stretch.start, stretch.end):
+        return None  # the recorded days take their own volume, so a straight line would not give the bill's
     if stretch:
         m3 = stretch.register + stretch.volume(stretch.start, day)
         return None if stretch.problem else _state(day, _as_shown(m3, stretch), "interpolated")

@@ -13,7 +13,7 @@ from projections.core.facts.memory import Remembered
 from projections.core.facts.reach import Horizon, Reach
 
 # Raise it when a release changes what is remembered or how it is calculated; the stored ones are then ignored.
-FORMAT = 1
+FORMAT = 2
 
 
 class Checkpoint(NamedTuple):

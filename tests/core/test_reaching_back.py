@@ -2,9 +2,8 @@
 
 from datetime import date
 
-from projections.core.book import Book
 from projections.core.corrections import placing
-from tests.support.events import bill, calorific, charges, event, household, parsed, quarter, reading, run, versions
+from tests.support.events import bill, calorific, charges, event, household, quarter, reading, run, versions
 from tests.support.long_life import PSG
 
 VALUES = calorific(*(f"{year}-{month:02}" for year in (2024, 2025) for month in range(1, 13)), value="11")
@@ -84,10 +83,7 @@ def test_a_new_fee_later_in_the_month_changes_the_period_that_holds_its_first():
 def test_no_checkpoint_is_left_between_an_errors_days_and_its_time(monkeypatch):
     left, real = [], placing.kept
     monkeypatch.setattr(placing, "kept", lambda *given: left.append(real(*given)) or left[-1])
-    book = Book()
-    for one in [*quarter(), reading("2025-02-01", 1230, time="2025-03-10T12:00:00Z")]:
-        book.add(parsed(one))
-        book.settle()
+    bill([*quarter(), reading("2025-02-01", 1230, time="2025-03-10T12:00:00Z")], every=1)
     before, after = ([checkpoint.day for checkpoint in one.days] for one in left[-2:])
     assert before == [date(2025, 2, 1), date(2025, 3, 1), date(2025, 4, 1)]
     assert after == [date(2025, 4, 1)]

@@ -97,11 +97,12 @@ def _register(period: Period, chain: Chain, first: date, last: date, at_end: boo
         return _state(day, chain.last_register, _basis(chain.last))
     if period.gauge.has_recorder(first, last):
         return None
-    if stretch and period.gauge.has_recorder(stretch.start, stretch.end):
-        return None  # the recorded days take their own volume, so a straight line would not give the bill's
     if stretch:
+        # Recorded days take their own volume, so a straight line across them would not give the bill's.
+        if stretch.problem or period.gauge.has_recorder(stretch.start, stretch.end):
+            return None
         m3 = stretch.register + stretch.volume(stretch.start, day)
-        return None if stretch.problem else _state(day, _as_shown(m3, stretch), "interpolated")
+        return _state(day, _as_shown(m3, stretch), "interpolated")
     if day < chain.last_day:
         return None
     # Counted back from the end, by the bill's own estimate, so that the two registers differ by its volume.

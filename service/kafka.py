@@ -18,6 +18,7 @@ from events.store import Connection, Pool
 from service.cancellation import unless_cancelled
 from service.settings import INPUT_TOPICS, JOURNAL, OUTPUT_TOPICS, Settings
 from service.wire.client import Wire
+from service.wire.patience import patiently
 
 # Records of aborted transactions were never sent, as far as billing goes.
 ISOLATION: Final = "read_committed"
@@ -107,6 +108,7 @@ def _safe_settings(copies: int) -> dict[str, str]:
 
 
 async def create_topics(settings: Settings) -> None:
+    """Returns when the new topics answer: the controller confirms them before the brokers have made them."""
     wanted = {settings.topic(name): settings.partitions for name in (*INPUT_TOPICS, *OUTPUT_TOPICS)}
     wanted[settings.topic(JOURNAL)] = 1
     async with admin(settings) as client:
@@ -117,6 +119,8 @@ async def create_topics(settings: Settings) -> None:
         for name, code, *detail in (await client.create_topics(topics)).topic_errors:
             if code and for_code(code) is not TopicAlreadyExistsError:
                 raise for_code(code)(f"{name} is missing or hidden from gasbill, and cannot be created", *detail)
+    async with wire(settings) as brokers:
+        await brokers.partitions(missing, settings.stall_seconds)
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,12 +133,16 @@ class Unread:
 
 async def group_members(settings: Settings) -> list[str]:
     """The ids of the consumer group's members. Each starts with its client's id."""
-    async with admin(settings) as client:
+
+    async def ask() -> list[str]:
         (answer,) = await client.describe_consumer_groups([settings.consumer_group])
-    error, name, _, _, _, members, *_ = answer.groups[0]
-    if error:
-        raise for_code(error)(name)
-    return [member[0] for member in members]
+        error, name, _, _, _, members, *_ = answer.groups[0]
+        if error:
+            raise for_code(error)(name)
+        return [member[0] for member in members]
+
+    async with admin(settings) as client:
+        return await patiently(ask)
 
 
 async def committed(settings: Settings) -> dict[Place, int]:
@@ -142,7 +150,9 @@ async def committed(settings: Settings) -> dict[Place, int]:
     async with admin(settings) as client:
         topics = await client.describe_topics(settings.input_topics)
         places = [TopicPartition(t["topic"], p["partition"]) for t in topics for p in t["partitions"]]
-        found = await client.list_consumer_group_offsets(settings.consumer_group, partitions=places) if places else {}
+        if not places:
+            return {}
+        found = await patiently(lambda: client.list_consumer_group_offsets(settings.consumer_group, partitions=places))
     return {place: one.offset for place, one in found.items() if one.offset >= 0}
 
 

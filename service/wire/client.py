@@ -14,6 +14,7 @@ from aiokafka.protocol.offset import OffsetRequest
 
 from service.wire.batches import Record, committed_records
 from service.wire.metadata import TopicsRequest
+from service.wire.patience import PATIENCE_SECONDS, patiently
 
 READ, WRITE = 3, 4  # Kafka's numbers for these operations
 _EARLIEST, _LATEST = -2, -1
@@ -96,8 +97,11 @@ class Wire:
             for error, name, high, low, _, partitions, rights, _ in answer.topics
         ]
 
-    async def partitions(self, names: Sequence[str]) -> list[Partition]:
-        """Raises unless every one of them has a leader that answers."""
+    async def partitions(self, names: Sequence[str], seconds: float = PATIENCE_SECONDS) -> list[Partition]:
+        """Raises unless every one of them has a leader that answers within `seconds`."""
+        return await patiently(lambda: self._partitions(names), seconds)
+
+    async def _partitions(self, names: Sequence[str]) -> list[Partition]:
         ids: dict[str, str] = {}
         led: dict[int, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
         for topic in await self.topics(names):

@@ -55,7 +55,7 @@ async def test_a_header_name_in_latin_2_is_one_dead_letter_and_no_partition_lose
 @on_apache_kafka
 async def test_a_compacted_topic_whose_transactional_sender_restarted_is_read_whole(deployment):
     topic, options = deployment.settings.topic("readings"), kafka.client_options(deployment.settings)
-    eager = {"segment_ms": 50, "delete_retention_ms": 0, "min_cleanable_dirty_ratio": 0}
+    eager = {"segment_ms": 50, "delete_retention_ms": 0, "min_cleanable_dirty_ratio": 0.0}
     await estate.configure(deployment, "readings", cleanup_policy="compact", **eager)
     await (dead := AIOKafkaProducer(**options, transactional_id=topic)).start()
     await dead.begin_transaction()
@@ -187,9 +187,13 @@ async def test_a_run_waits_for_readings_behind_a_senders_open_transaction(deploy
 async def test_an_added_partition_is_read_within_seconds(deployment):
     await deployment.serve()
     topic, count = deployment.settings.topic("readings"), deployment.settings.partitions
-    async with kafka.admin(deployment.settings) as client:
+
+    async def is_added():
+        return len(await wire.partitions([topic])) > count
+
+    async with kafka.wire(deployment.settings) as wire, kafka.admin(deployment.settings) as client:
         await client.create_partitions({topic: NewPartitions(count + 1)})
-    await asyncio.sleep(0.5)
+        await until(is_added)
     assert await raw_batches.produce(deployment.settings, topic, count, raw_batches.batch_of(encoded(readings(1))))
     await until_stored(deployment, 1)
 

@@ -17,9 +17,16 @@ _TOPIC, _LITERAL, _ALL, _DENY, _ALLOW = 2, 3, 2, 2, 3
 
 async def configure(deployment, name, **settings):
     configs = {key.replace("_", "."): str(value) for key, value in settings.items()}
+    topic = deployment.settings.topic(name)
+
+    async def reached_the_broker():
+        (answer,) = await client.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic)])
+        return configs.items() <= {entry[0]: entry[1] for entry in answer.resources[0][4]}.items()
+
     async with kafka.admin(deployment.settings) as client:
-        await client.alter_configs([ConfigResource(ConfigResourceType.TOPIC, deployment.settings.topic(name), configs)])
-    await asyncio.sleep(0.3)  # the controller tells the broker
+        await client.alter_configs([ConfigResource(ConfigResourceType.TOPIC, topic, configs)])
+        await until(reached_the_broker)
+    await asyncio.sleep(0.3)  # it describes a setting just before its logs obey it
 
 
 async def expire(deployment, name):
@@ -31,10 +38,18 @@ async def expire(deployment, name):
 
 async def make_again(deployment, name, partitions=1):
     topic = deployment.settings.topic(name)
-    async with kafka.admin(deployment.settings) as client:
+
+    async def topic_id():
+        return (await wire.partitions([topic]))[0].topic_id
+
+    async def is_new():
+        return await topic_id() != old_id
+
+    async with kafka.wire(deployment.settings) as wire, kafka.admin(deployment.settings) as client:
+        old_id = await topic_id()
         await client.delete_topics([topic])
         assert (await client.create_topics([NewTopic(topic, partitions, 1)])).topic_errors[0][1] == 0
-    await asyncio.sleep(0.5)
+        await until(is_new)
 
 
 async def deny(deployment, name, operation):

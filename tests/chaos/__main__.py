@@ -15,8 +15,8 @@ from aiokafka.errors import KafkaError
 
 from events.payloads import PAYLOADS
 from service import database, kafka
+from service.kafka import new_producer
 from service.local.gasbill import Gasbill
-from service.roles.relay import new_producer
 from tests.chaos.checks import check
 from tests.chaos.estate import Estate
 from tests.chaos.faults import Faults, patiently

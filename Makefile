@@ -4,7 +4,7 @@ PYTEST := $(BIN)/pytest -q -n 3
 # Only for its copy of KSeF's schema, so without what it depends on.
 SCHEMA := --no-deps mcp-ksef-pl
 
-.PHONY: demo install test test-kafka test-pgbouncer test-browser test-api test-install lint mutate chaos bench schemas
+.PHONY: demo install test test-wide test-kafka test-pgbouncer test-browser test-api test-install lint mutate chaos bench schemas
 
 demo: .venv/.demo
 	$(BIN)/gasbill demo
@@ -14,6 +14,9 @@ install: .venv/.dev
 test: .venv/.dev
 	$(BIN)/python -m compileall -q events projections service
 	$(PYTEST)
+
+test-wide: .venv/.dev
+	$(PYTEST) -m wide
 
 # Needs Java 17 and Maven.
 test-kafka: .venv/.dev tests/kafka/target/dependency

@@ -1,5 +1,6 @@
 """Real servers for the tests. A server that cannot start fails its tests; nothing is skipped."""
 
+import gc
 from dataclasses import replace
 from itertools import count
 
@@ -20,6 +21,12 @@ _numbers = count(1)
 
 def pytest_addoption(parser):
     parser.addoption("--apache-kafka", action="store_true", help="run the broker tests on Apache Kafka")
+
+
+def pytest_collection_finish():
+    """As `gasbill serve` does: rescanning all that was imported slows the property tests."""
+    gc.freeze()
+    gc.set_threshold(50_000, 10, 10)
 
 
 @pytest.fixture(autouse=True)

@@ -1,6 +1,5 @@
-"""A checkpoint saves time and changes nothing. GASBILL_TEST_SEEDS widens the search."""
+"""A checkpoint saves time and changes nothing."""
 
-import os
 import statistics
 from datetime import date
 
@@ -16,6 +15,7 @@ from projections.core.corrections.checkpoints import FORMAT, Checkpoints
 from projections.core.facts.catalog import SharedFacts
 from tests.support.events import parsed
 from tests.support.long_life import LongLife
+from tests.support.seeds import every_seed
 
 
 @pytest.fixture
@@ -31,7 +31,7 @@ def passes(monkeypatch):
     return found
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("GASBILL_TEST_SEEDS", 10))))
+@every_seed(quick=3, wide=16)
 def test_years_of_untidy_events_give_the_documents_of_the_full_calculation(seed, passes):
     quick, full, shared = Book(), Book(shortcuts=False), SharedFacts()
     for one in bundled_events():

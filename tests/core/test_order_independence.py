@@ -1,20 +1,15 @@
-"""Seeded properties over a generated population. GASBILL_TEST_SEEDS widens the search."""
-
-import os
-
-import pytest
+"""Seeded properties over a generated population."""
 
 from tests.support.events import assert_deltas_add_up, bill, final, held, own_holds
 from tests.support.population import KINDS, Population
-
-SEEDS = range(int(os.environ.get("GASBILL_TEST_SEEDS", 8)))
+from tests.support.seeds import every_seed
 
 
 def from_scratch(population):
     return bill([one for one in population.events if one["type"] != "billing.run"] + [population.last_run])
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@every_seed(quick=3, wide=10)
 def test_any_order_and_repetition_ends_in_the_from_scratch_result(seed):
     population = Population(seed, points=12)
     expected = from_scratch(population)
@@ -26,13 +21,13 @@ def test_any_order_and_repetition_ends_in_the_from_scratch_result(seed):
     assert all(document["data"]["causes"] for document in documents if document["type"].startswith("bill."))
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@every_seed(quick=3, wide=10)
 def test_calculating_only_what_an_event_can_reach_equals_the_full_calculation(seed):
     events = Population(seed, points=5).disordered(seed, reach=25)
     assert bill(events, every=2) == bill(events, shortcuts=False, every=2)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@every_seed(quick=3, wide=10)
 def test_leaving_old_readings_out_equals_the_full_calculation(seed):
     monthly = [kind for kind in KINDS if not kind[4].keys() & {"hourly", "cycle", "region"} and kind[0] > "2025"]
     events = Population(seed, points=6, kinds=monthly).disordered(seed, reach=10)

@@ -1,17 +1,13 @@
-"""Seeded properties over untidy histories, checked after every event. GASBILL_TEST_SEEDS widens the search."""
+"""Seeded properties over untidy histories, checked after every event."""
 
 import json
-import os
-
-import pytest
 
 from events.payloads import PAYLOADS
 from projections.core.book import Book
 from tests.support.audit import Audit
 from tests.support.events import bill, final, held, own_holds, parsed
+from tests.support.seeds import every_seed
 from tests.support.untidy import Untidy
-
-every_seed = pytest.mark.parametrize("seed", range(int(os.environ.get("GASBILL_TEST_SEEDS", 12))))
 
 
 def settled(book, event):
@@ -19,7 +15,7 @@ def settled(book, event):
     return json.loads(json.dumps(book.settle()))
 
 
-@every_seed
+@every_seed(quick=8, wide=24)
 def test_the_rules_between_bills_hold_and_a_slip_leaves_no_trace(seed):
     population = Untidy(seed, points=1)
     book, audit = Book(), Audit(population, "P-0")
@@ -33,7 +29,7 @@ def test_the_rules_between_bills_hold_and_a_slip_leaves_no_trace(seed):
             assert +audit.booked == +without_slips.booked, event
 
 
-@every_seed
+@every_seed(quick=8, wide=24)
 def test_any_order_ends_in_the_from_scratch_result_by_shortcuts_as_in_full(seed):
     population = Untidy(seed, points=1)
     events = population.disordered(seed, reach=20)

@@ -22,12 +22,13 @@ from tests.support.events import (
     write,
 )
 from tests.support.population import Population
+from tests.support.seeds import every_seed
 from tests.support.store import billed
 
 JANUARY = "P-1:C-1:2025-01-01"
 
 
-@pytest.mark.parametrize("seed", range(3))
+@every_seed(quick=1, wide=3)
 async def test_the_workers_issue_the_same_documents_as_the_offline_book(store, seed):
     events = Population(seed, points=10).disordered(seed, reach=40)
     store.settings = store.settings.model_copy(update={"guard_bills": "off", "guard_zloty": "off"})

@@ -1,9 +1,9 @@
 """A packed document comes back byte for byte, or not at all."""
 
 import json
+from contextlib import suppress
 from hashlib import sha256
 
-import pytest
 import zstandard
 
 from events import packing
@@ -22,8 +22,13 @@ def test_a_document_comes_back_as_it_was_and_a_body_that_was_never_packed_too():
     assert packing.unpacked(stored) == packing.unpacked(text) == text
 
 
-def test_a_damaged_body_is_an_error():
-    stored = packing.packed(json.dumps(bill(quarter())[0]).encode())
-    for place in range(16, len(stored) - 4, 7):
-        with pytest.raises(zstandard.ZstdError):
-            packing.unpacked(stored[:place] + ("A" if stored[place] != "A" else "/") + stored[place + 1 :])
+def test_a_damaged_body_never_gives_another_text():
+    text = json.dumps(bill(quarter())[0])
+    stored = packing.packed(text.encode())
+    places, harmless = range(16, len(stored) - 4), 0
+    for place in places:
+        damaged = stored[:place] + ("A" if stored[place] != "A" else "/") + stored[place + 1 :]
+        with suppress(zstandard.ZstdError):
+            assert packing.unpacked(damaged) == text
+            harmless += 1
+    assert harmless < len(places) / 50

@@ -1,4 +1,4 @@
-"""`gasbill demo`: the real service on embedded servers, fed a small story through Kafka."""
+"""`gasbill demo`: the real service on local servers, fed a small story through Kafka."""
 
 import asyncio
 import signal

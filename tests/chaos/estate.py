@@ -18,8 +18,7 @@ _REPLICATED = {"synchronous_standby_names": "*", "wal_keep_size": "512MB", "wal_
 class Standby(Postgres):
     def __init__(self, primary):
         super().__init__(**primary._settings)
-        self._primary, self._package = primary, primary._package
-        self._options = primary._options | self._options
+        self._primary, self._programs = primary, primary._programs
 
     def _initialise(self, data):
         if "user" in self._options:

@@ -63,7 +63,9 @@ async def test_what_a_release_stored_opens_whole_and_its_work_goes_on(release, f
     store = Store(Settings(database=await new_database()), None)
     if form == "database":
         psql = [postgres.program("psql"), "-q", "-v", "ON_ERROR_STOP=1", store.settings.database]
-        await asyncio.to_thread(subprocess.run, psql, input=content(release / "database.sql.gz"), check=True)
+        # PostgreSQL 18 made the dumps, and servers before 17 do not know this setting of the session.
+        dump = content(release / "database.sql.gz").replace(b"\nSET transaction_timeout = 0;", b"", 1)
+        await asyncio.to_thread(subprocess.run, psql, input=dump, check=True)
     else:
         (tmp_path / "log.jsonl").write_bytes(content(release / "export.jsonl.gz"))
         await store.command("restore", tmp_path / "log.jsonl")

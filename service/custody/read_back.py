@@ -19,6 +19,7 @@ from service.custody.standing import Barred
 from service.errors import Refused
 from service.operations.dead_letters import RECORDED
 from service.operations.transfer import copy_in, row_from
+from service.roles.sending import dequeue
 from service.wire.client import Partition, Wire
 
 _DIVERGED = "the store and the journal hold different events at position {}, so each has some that the other lacks"
@@ -49,13 +50,13 @@ class ReadBack:
                 await self._insert(new, queued=True)
             except asyncpg.UniqueViolationError:
                 raise Barred(_DIVERGED.format(f"{new[0][0]} or later")) from None
+        await dequeue(connection, page.sent)
         await connection.execute(
             """WITH screened AS (
                 UPDATE shared_facts SET state = 'effective', effective = position
                 WHERE position = ANY ($1) AND state = 'pending'
-            ), confirmed AS (DELETE FROM outbox WHERE position = ANY ($2))
-            UPDATE log_head SET position = $3 WHERE position < $3""",
-            [position for position, *_, effective in entries if effective], page.sent, page.until,
+            ) UPDATE log_head SET position = $2 WHERE position < $2""",
+            [position for position, *_, effective in entries if effective], page.until,
         )  # fmt: skip
 
     async def anew(self, bodies: Sequence[str], queued: bool) -> None:

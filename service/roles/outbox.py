@@ -14,6 +14,8 @@ from service.settings import Settings
 _BATCH = 500
 _LETTERS_AT_ONCE = 50
 _COLUMNS = "position, refused, id, type, subject, stored_at, body"
+# Only the index by kind has this order, so neither lane reads through the other's backlog.
+_BY_KIND = "document, position"
 
 
 async def _is_our_turn(connection: Connection, lock: Lock) -> bool:
@@ -27,9 +29,9 @@ async def _oldest_documents(connection: Connection) -> list[Any]:
         f"""SELECT {_COLUMNS} FROM outbox,
         LATERAL (SELECT id, type, subject, stored_at, body FROM events WHERE position = outbox.position OFFSET 0) found
         WHERE document AND subject NOT IN (
-            SELECT (SELECT subject FROM events WHERE position = aside.position) FROM outbox aside
-            WHERE retry_at > now() AND document
-        ) ORDER BY position LIMIT $1""",
+            SELECT (SELECT subject FROM events WHERE position = aside.position)
+            FROM (SELECT position, document FROM outbox WHERE retry_at > now() OFFSET 0) aside WHERE document
+        ) ORDER BY {_BY_KIND} LIMIT $1""",
         _BATCH,
     )
     return [dict(row.items(), body=unpacked(row["body"])) for row in rows]
@@ -60,7 +62,7 @@ async def relay_letters(connection: Connection, producer: AIOKafkaProducer, sett
         rows = await connection.fetch(
             f"""SELECT {_COLUMNS} FROM (
                 SELECT position, refused FROM outbox WHERE NOT document AND coalesce(retry_at <= now(), true)
-                ORDER BY position LIMIT $1
+                ORDER BY {_BY_KIND} LIMIT $1
             ) queued JOIN events USING (position) ORDER BY position""",
             _LETTERS_AT_ONCE,
         )

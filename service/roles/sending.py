@@ -14,6 +14,15 @@ from service.settings import Settings
 
 _HEADERS = [("content-type", b"application/cloudevents+json; charset=UTF-8")]
 _SET_ASIDE_SECONDS = 15
+# After a vacuum of the empty outbox, the planner may take any of its indexes. This bounds the one by kind too, which
+# would otherwise be read whole for each batch.
+_EITHER_KIND = "document IN (true, false)"
+
+
+async def dequeue(connection: Connection, positions: Sequence[int]) -> None:
+    if positions:
+        query = f"DELETE FROM outbox WHERE {_EITHER_KIND} AND position BETWEEN $2 AND $3 AND position = ANY ($1)"
+        await connection.execute(query, positions, min(positions), max(positions))
 
 
 class Sending:
@@ -31,14 +40,13 @@ class Sending:
             await self._send_wave(wave, deadline)
             if self._failures:
                 break
-        if self.confirmed:
-            await connection.execute("DELETE FROM outbox WHERE position = ANY ($1)", self.confirmed)
+        await dequeue(connection, self.confirmed)
         if refused := [(row["position"], f"{error}"[:300]) for row, error in self._failures if _is_refusal(error)]:
             # A refusal hits a whole batch. Only a row that is refused again, alone, is at fault.
             await connection.executemany(
                 f"""UPDATE outbox SET refused = $2,
                 retry_at = CASE WHEN refused IS NOT NULL THEN now() + interval '{_SET_ASIDE_SECONDS} s' END
-                WHERE position = $1""",
+                WHERE {_EITHER_KIND} AND position = $1""",
                 refused,
             )
 

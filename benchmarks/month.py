@@ -27,7 +27,6 @@ async def set_up(rig: Rig, fleet: list[Customer]) -> None:
     await rig.append(chain(customers.tariffs(), (event for _, event in customers.calorific_values(first, MONTH))))
     await rig.append(event for one in fleet for _, event in one.events(first, MONTH))
     await rig.bill_through(customers.run(MONTH - DAY))
-    await rig.connection.execute("CHECKPOINT", timeout=300)
 
 
 async def seconds_for(rig: Rig, fleet: list[Customer]) -> float:

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import os
 import time
 from decimal import Decimal
 from itertools import chain, islice
@@ -76,9 +75,7 @@ async def latencies(rig: Rig, figures: Figures, points: int) -> set[int]:
             await rig.append([fleet.encoded("tariff.amended", "psg", "change", day, valid_from=day, groups=rates)])
         return bool(count % 5) or await rig.is_busy()
 
-    # The set-up wrote a year of history within minutes; until that is on disk, the machine is not idle.
-    await rig.connection.execute("CHECKPOINT", timeout=300)
-    await asyncio.to_thread(os.sync)
+    await rig.flush()
     idle = await latency.probe(rig, numbers, last, first_300)
     quiet = await latency.probe(rig, numbers, last, after_silence)
     note(figures, quiet_p50_ms=latency.percentile(quiet, 0.5))
@@ -129,9 +126,9 @@ async def tenth(rig: Rig, figures: Figures, points: int) -> None:
     report = json.loads(await rig.deployment.command("replay", "--json"))
     assert report["bills_checked"] == points * MONTH, report
     note(figures, replay_per_s=report["bills_checked"] / (time.perf_counter() - started))
-    async with rig.serving("relay", "worker", "worker"):
+    async with rig.serving("intake,relay,http", "worker", "worker"):
         note(figures, month_end_tenth_s=await rig.month_end(MONTH))
-    async with rig.serving("relay", "worker"):
+    async with rig.serving("intake,relay,http", "worker"):
         await rig.append(fleet.month_of_events(points, MONTH + 1))
         note(figures, month_end_tenth_one_worker_s=await rig.month_end(MONTH + 1))
     note(figures, peak_rss_tenth_mb=rig.peak_rss_mb)

@@ -1,6 +1,7 @@
 """One installation under measurement: its database, its topics and its processes."""
 
 import asyncio
+import os
 import re
 import time
 from collections.abc import AsyncIterator, Iterable, Sequence
@@ -110,6 +111,12 @@ class Rig:
             await self.until_idle(published=False)
         await self.connection.execute("TRUNCATE outbox; UPDATE custody SET journaled = watermark()")
         await self.connection.execute("VACUUM (ANALYZE) marks, points, bills", timeout=900)
+        await self.flush()
+
+    async def flush(self) -> None:
+        """The set-up writes years of history within minutes; until that is on disk, the machine is not idle."""
+        await self.connection.execute("CHECKPOINT", timeout=300)
+        await asyncio.to_thread(os.sync)
 
     async def month_end(self, month: int) -> float:
         """Seconds from storing the run until the broker has confirmed the last bill. The readings are in before."""

@@ -21,6 +21,7 @@ from events.parsing import parse_event
 from projections.core.book import Book
 from projections.core.calendar import add_months
 from projections.shared import SharedCache
+from service.garbage import BATCH_THRESHOLDS
 from service.roles import fan_out, guard
 from service.roles.worker import work_batch
 
@@ -137,7 +138,7 @@ async def _costs(billers: dict[tuple[str, int], Biller], points: int) -> Costs:
 
 
 async def in_the_service(rig_named: Callable[[str], AbstractAsyncContextManager[Rig]]) -> Costs:
-    gc.set_threshold(50_000, 10, 10)  # as in `gasbill serve`
+    gc.set_threshold(*BATCH_THRESHOLDS)  # as in `gasbill serve`
     async with AsyncExitStack() as stack:
         billers: dict[tuple[str, int], Biller] = {
             (kind, years): _Service(await stack.enter_async_context(rig_named(f"{kind}_{years}")))

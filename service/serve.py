@@ -1,13 +1,13 @@
 """`gasbill serve`: wires the chosen roles together and runs them until a signal."""
 
 import asyncio
-import gc
 import logging
 import signal
 from collections.abc import Collection
 from typing import Any
 
 from service import database
+from service.garbage import collect_rarely
 from service.roles.control import Control
 from service.roles.custodian import Custodian
 from service.roles.intake import Intake
@@ -67,9 +67,7 @@ async def run_roles(runtime: Runtime, roles: Collection[str]) -> None:
                 last.append(asyncio.create_task(Relay(runtime).run(drained)))
             if "scheduler" in roles and runtime.settings.schedule != "off":
                 idle.append(asyncio.create_task(schedule(runtime)))
-            # Batches make many short-lived objects and few cycles; the default thresholds waste a fifth of the time.
-            gc.freeze()
-            gc.set_threshold(50_000, 10, 10)
+            collect_rarely()
             log.info("started", extra={"roles": sorted(roles)})
             done, _ = await asyncio.wait([*tasks, *last, *idle], return_when=asyncio.FIRST_COMPLETED)
             for task in done:

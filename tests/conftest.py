@@ -1,6 +1,5 @@
 """Real servers for the tests. A server that cannot start fails its tests; nothing is skipped."""
 
-import gc
 from dataclasses import replace
 from itertools import count
 
@@ -9,6 +8,7 @@ import pytest
 
 from projections.core.bills import pricing
 from service import database
+from service.garbage import collect_rarely
 from service.local.postgres import Postgres
 from service.local.tansu import Tansu
 from service.settings import Settings
@@ -25,8 +25,7 @@ def pytest_addoption(parser):
 
 def pytest_collection_finish():
     """As `gasbill serve` does: rescanning all that was imported slows the property tests."""
-    gc.freeze()
-    gc.set_threshold(50_000, 10, 10)
+    collect_rarely()
 
 
 @pytest.fixture(autouse=True)

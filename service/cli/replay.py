@@ -1,7 +1,6 @@
 """`gasbill replay`."""
 
 import asyncio
-import gc
 import multiprocessing
 import os
 import signal
@@ -21,6 +20,7 @@ from service.cli.reports import print_report
 from service.cli.terminal import actor, print_json, progress_bar, say
 from service.custody import standing
 from service.errors import Refused
+from service.garbage import collect_rarely
 from service.operations import replay as replays
 from service.operations.replay import Selection
 from service.roles.guard import screen_next
@@ -105,8 +105,7 @@ async def _in_processes(
 @cache
 def _child() -> tuple[asyncio.AbstractEventLoop, Connection, SharedCache]:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops it
-    gc.freeze()
-    gc.set_threshold(50_000, 10, 10)
+    collect_rarely()
     loop = asyncio.new_event_loop()
     return loop, loop.run_until_complete(database.connect(Settings.load())), SharedCache()
 

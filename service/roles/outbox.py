@@ -24,7 +24,10 @@ async def _is_our_turn(connection: Connection, lock: Lock) -> bool:
 
 
 async def _oldest_documents(connection: Connection) -> list[Any]:
-    """A point whose document is set aside waits as a whole, so that its versions stay in order."""
+    """A point whose document is set aside waits as a whole, so that its versions stay in order.
+
+    The second `OFFSET 0` keeps the search for such documents on their own index, and off the backlog's.
+    """
     rows = await connection.fetch(
         f"""SELECT {_COLUMNS} FROM outbox,
         LATERAL (SELECT id, type, subject, stored_at, body FROM events WHERE position = outbox.position OFFSET 0) found
